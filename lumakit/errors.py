@@ -1,0 +1,36 @@
+"""Errors that a user can act on. Each is one line: file, cause, remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LumakitError(Exception):
+    """A job cannot be done. Exit code 1."""
+
+
+class UsageError(LumakitError, ValueError):
+    """The command line, a preset or an argument is wrong. Exit code 2."""
+
+
+class FileError(LumakitError):
+    """A fault in one file, which the message names."""
+
+    def __init__(self, file: object, cause: str) -> None:
+        super().__init__(file, cause)
+
+    def __str__(self) -> str:
+        return ": ".join(map(str, self.args))
+
+
+def cause_of(error: BaseException) -> str:
+    """A library's or the system's error as a short phrase."""
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    text = " ".join(text.split())
+    return text[0].lower() + text[1:] if text[1:2].islower() else text
+
+
+def suggestion(wrong: str, choices: Iterable[str]) -> str:
+    """The remedy for a mistyped name."""
+    names = sorted(choices)
+    nearest = get_close_matches(wrong, names, 1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}"

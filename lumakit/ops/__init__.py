@@ -1,0 +1,1 @@
+"""The photography: arrays and parameters in, arrays out."""

@@ -1,0 +1,75 @@
+"""The only code that exists twice. Each kernel is declared here, and written in `cpu` and in `gpu`.
+
+Kernels take a plane or planes in float32, return new arrays, and mirror the picture at its borders.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from importlib import import_module
+from typing import Any, Literal, ParamSpec
+
+from lumakit.frame import Pixels
+from lumakit.ops.kernels.maths import Array, Size, is_tensor
+
+P = ParamSpec("P")
+
+
+def kernel(module: str) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
+    """Send a call to the function of the same name in `cpu.MODULE` or `gpu.MODULE`, by its first argument."""
+
+    def decorate(declared: Callable[P, Any]) -> Callable[P, Any]:
+        @wraps(declared)
+        def dispatch(*args: P.args, **kwargs: P.kwargs) -> Any:
+            side = "gpu" if is_tensor(args[0]) else "cpu"
+            return getattr(import_module(f"{__name__}.{side}.{module}"), declared.__name__)(*args, **kwargs)
+
+        return dispatch
+
+    return decorate
+
+
+def to_planes(pixels: Pixels, scale: float, device: Any) -> Array:
+    """Host pixels (height × width × channels) times `scale`, as planes on a torch device, or in NumPy for None."""
+    if device is None:
+        return import_module(f"{__name__}.cpu.images").to_planes(pixels, scale)
+    return import_module(f"{__name__}.gpu.images").to_planes(pixels, scale, device)
+
+
+@kernel("images")
+def to_pixels(planes: Array, dtype: str) -> Any:
+    """Planes as host pixels. For "uint8" and "uint16", 0..1 becomes the type's range, rounded and clipped."""
+
+
+@kernel("images")
+def resize(x: Array, size: Size, how: Literal["smooth", "cubic", "nearest"] = "smooth") -> Array:
+    """Resample. "smooth" averages areas when neither side grows, and is bilinear otherwise."""
+
+
+@kernel("images")
+def convolve(x: Array, taps: Pixels) -> Array:
+    """Correlate with host taps of odd size: a matrix, or a vector that is applied along both axes."""
+
+
+@kernel("images")
+def box(x: Array, radius: int) -> Array:
+    """The mean over a square of side 2·radius + 1."""
+
+
+@kernel("images")
+def dilate(x: Array, radius: int) -> Array:
+    """The largest value in a square of side 2·radius + 1."""
+
+
+@kernel("images")
+def erode(x: Array, radius: int) -> Array:
+    """The smallest value in a square of side 2·radius + 1."""
+
+
+@kernel("images")
+def median(x: Array, radius: Literal[1, 2]) -> Array:
+    """The median of a square of side 2·radius + 1, with the border repeated."""
+
+
+@kernel("images")
+def warp(x: Array, where: Array, cubic: bool = False) -> Array:
+    """Sample at `where`, two planes of x and y in pixels. Beyond the border, the border is repeated."""

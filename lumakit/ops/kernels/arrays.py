@@ -1,0 +1,51 @@
+"""Making and moving arrays on whichever device holds a given one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lumakit.frame import Pixels
+from lumakit.ops.kernels.maths import Array, Size, is_tensor, library
+
+
+def to_host(x: Array) -> Pixels:
+    return x.cpu().numpy() if is_tensor(x) else x
+
+
+def beside(other: Array, values: Any) -> Array:
+    """Host values as float32 on the device of `other`."""
+    host = np.ascontiguousarray(values, np.float32)
+    return library(other).tensor(host, device=other.device) if is_tensor(other) else host
+
+
+def filled(other: Array, value: float, shape: Sequence[int] | None = None) -> Array:
+    shape = tuple(other.shape if shape is None else shape)
+    return library(other).full(shape, value, dtype=library(other).float32, device=other.device)
+
+
+def as_float(mask: Array) -> Array:
+    return mask.float() if is_tensor(mask) else mask.astype(np.float32)
+
+
+def join(*parts: Array) -> Array:
+    """Planes, single or several, as one array of planes."""
+    return library(*parts).concatenate([part[None] if part.ndim == 2 else part for part in parts])
+
+
+def size_of(x: Array) -> Size:
+    return x.shape[-2], x.shape[-1]
+
+
+def grid(x: Array) -> tuple[Array, Array]:
+    """Each pixel's y, as a column, and x, as a row."""
+    xp = library(x)
+    rows, columns = (xp.arange(side, dtype=xp.float32, device=x.device) for side in size_of(x))
+    return rows[:, None], columns[None, :]
+
+
+def sampled(x: Array, count: int = 60_000) -> Pixels:
+    """About `count` evenly spaced pixels of each plane, on the host, for statistics."""
+    height, width = size_of(x)
+    step = max(1, int((height * width / count) ** 0.5))
+    return np.ascontiguousarray(to_host(x[..., ::step, ::step]))

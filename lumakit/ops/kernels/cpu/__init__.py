@@ -1,0 +1,1 @@
+"""Kernels for NumPy arrays, in OpenCV and Numba."""

@@ -1,0 +1,55 @@
+"""Choosing where the pixels live. A device is a `torch.device`, or None for NumPy on the CPU."""
+
+import importlib.util
+import logging
+import sys
+from typing import Any
+
+from lumakit.errors import UsageError, cause_of
+from lumakit.ops.kernels.cpu import threads
+
+log = logging.getLogger(__name__)
+INSTALL_HINT = "install the cuda extra: pip install 'lumakit[cuda]'"
+
+
+def torch_is_installed() -> bool:
+    return importlib.util.find_spec("torch") is not None
+
+
+def _working(name: str) -> Any:
+    import torch
+
+    torch.set_num_threads(threads.count())
+    # TensorFloat-32 keeps 10 bits of mantissa, which shows as banding in filtered pictures.
+    torch.backends.cudnn.allow_tf32 = False
+    device = torch.device(name)
+    (torch.zeros(1, device=device) + 1).item()
+    return device
+
+
+def choose(name: str, gpus: int, worker: int = 0) -> Any:
+    """The device for a `--device` value, where a cheap probe found `gpus` GPUs. Workers take them in turn."""
+    if name == "cpu" or (name == "auto" and not gpus):
+        return None
+    if not torch_is_installed():
+        if name != "auto":
+            raise UsageError(f"--device {name}: torch is not installed; {INSTALL_HINT}")
+        log.info("there is a GPU, but no torch to use it; %s", INSTALL_HINT, extra={"hint": True})
+        return None
+    try:
+        any_gpu = f"cuda:{worker % max(gpus, 1)}"
+        return _working({"auto": any_gpu, "cuda": any_gpu, "torch-cpu": "cpu"}.get(name, name))
+    except (RuntimeError, AssertionError, OSError, ImportError) as error:
+        if name != "auto":
+            raise UsageError(f"--device {name}: {cause_of(error)}; use --device cpu") from error
+        log.info("CUDA does not work (%s), so the CPU is used", cause_of(error), extra={"hint": True})
+        return None
+
+
+def name_of(device: Any) -> str:
+    return "cpu" if device is None else "torch-cpu" if device.type == "cpu" else str(device)
+
+
+def ran_out_of_memory(error: BaseException) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(error, torch.OutOfMemoryError)

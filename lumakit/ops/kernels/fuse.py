@@ -1,0 +1,52 @@
+"""Per-pixel formulas, written once: the CPU compiles one into a single loop, and torch evaluates it on whole tensors.
+
+A formula is a plain function over `maths` that does not branch on its arguments. The first one sets the size of the
+result. An argument is a number, a tuple of numbers, a plane, planes (which arrive as a tuple), a row or a column to
+be repeated, or one of the wrappers below.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from importlib import import_module
+from typing import Any, TypeAlias
+
+from lumakit.ops.kernels.maths import Array, is_tensor
+
+Formula: TypeAlias = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    array: Array
+
+
+class Enlarged(Wrapped):
+    """Smaller planes, interpolated bilinearly as the loop runs, so that no full-size copy is made."""
+
+
+class Around(Wrapped):
+    """A plane that arrives as (centre, left, right, above, below), with its border repeated."""
+
+
+def unwrapped(argument: Any) -> Any:
+    return argument.array if isinstance(argument, Wrapped) else argument
+
+
+def _fused(formula: Formula, each_plane: bool) -> Formula:
+    @wraps(formula)
+    def run(*arguments: Any) -> Array:
+        side = "gpu" if is_tensor(unwrapped(arguments[0])) else "cpu"
+        return import_module(f"{__package__}.{side}.formulas").evaluate(formula, arguments, each_plane)
+
+    return run
+
+
+def pixelwise(formula: Formula) -> Formula:
+    """Fuse a formula that returns a value, which gives a plane, or a tuple, which gives planes."""
+    return _fused(formula, each_plane=False)
+
+
+def planewise(formula: Formula) -> Formula:
+    """Fuse a formula of one value that is applied to each channel in turn. Single planes serve every channel."""
+    return _fused(formula, each_plane=True)

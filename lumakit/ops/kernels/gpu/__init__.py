@@ -1,0 +1,1 @@
+"""Kernels for torch tensors. Every tensor made here names its device."""

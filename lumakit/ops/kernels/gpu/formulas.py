@@ -1,0 +1,39 @@
+"""Evaluate a per-pixel formula on whole tensors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch.nn import functional
+
+from lumakit.ops.kernels.fuse import Around, Enlarged, Formula, unwrapped
+from lumakit.ops.kernels.maths import Array, Size
+
+
+def _around(x: Array) -> Any:
+    padded = functional.pad(x.reshape(-1, *x.shape[-2:]), (1, 1, 1, 1), "replicate").reshape(
+        *x.shape[:-2], x.shape[-2] + 2, -1
+    )
+    return x, padded[..., 1:-1, :-2], padded[..., 1:-1, 2:], padded[..., :-2, 1:-1], padded[..., 2:, 1:-1]
+
+
+def _value(argument: Any, like: Array, size: Size, each_plane: bool) -> Any:
+    x = unwrapped(argument)
+    if isinstance(argument, Enlarged):
+        large = functional.interpolate(x.reshape(1, -1, *x.shape[-2:]), size, mode="bilinear")
+        return large.reshape(*x.shape[:-2], *size)
+    if isinstance(argument, Around):
+        return _around(x) if each_plane or x.ndim == 2 else tuple(map(_around, x))
+    if isinstance(x, tuple):
+        numbers = tuple(map(float, x))
+        return torch.tensor(numbers, device=like.device)[:, None, None] if each_plane else numbers
+    return x if isinstance(x, torch.Tensor) else float(x)
+
+
+def evaluate(formula: Formula, arguments: Sequence[Any], each_plane: bool) -> Array:
+    first = unwrapped(arguments[0])
+    size = tuple(first.shape[-2:])
+    result = formula(*(_value(argument, first, size, each_plane) for argument in arguments))
+    if not isinstance(result, tuple):
+        return result.float().expand(*result.shape[:-2], *size)
+    return torch.stack([torch.as_tensor(part, device=first.device).float().expand(size) for part in result])
