@@ -1,0 +1,1 @@
+"""Files and streams to frames and back. `formats`, `numbering`, `staging`, `settings` and `zoo` import nothing heavy."""

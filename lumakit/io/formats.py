@@ -1,0 +1,88 @@
+"""Which extensions are read and written, and what each output format can hold."""
+
+import os
+from dataclasses import dataclass
+from typing import Literal
+
+RAW = frozenset(["dng", "cr2", "cr3", "nef", "nrw", "arw", "raf", "orf", "rw2", "pef", "srw"])
+FLOAT = frozenset(("exr", "hdr", "pfm"))
+HEIF = frozenset(("heic", "heif", "hif"))
+PICTURES = (
+    frozenset(
+        ["jpg", "jpeg", "jpe", "jfif", "png", "apng", "tif", "tiff", "webp", "bmp", "gif", "avif", "jxl", "pgm", "ppm"]
+    )
+    | RAW
+    | FLOAT
+    | HEIF
+)
+VIDEOS = frozenset(
+    [
+        "mp4",
+        "m4v",
+        "mov",
+        "mkv",
+        "webm",
+        "avi",
+        "mts",
+        "m2ts",
+        "ts",
+        "mpg",
+        "mpeg",
+        "3gp",
+        "flv",
+        "wmv",
+        "ogv",
+        "mxf",
+        "nut",
+        "y4m",
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Format:
+    """`deep` is more than 8 bits. `floats` and `motion` are never, optionally or always used."""
+
+    name: str
+    deep: bool = False
+    alpha: bool = False
+    profile: bool = False
+    hdr: bool = False
+    floats: Literal["never", "optional", "always"] = "never"
+    motion: Literal["never", "optional", "always"] = "never"
+
+
+def _video(name: str, alpha: bool = False) -> Format:
+    return Format(name, deep=True, alpha=alpha, hdr=True, motion="always")
+
+
+_FORMATS = {
+    "jpg jpeg jpe jfif": Format("jpeg", profile=True),
+    "png": Format("png", deep=True, alpha=True, profile=True, hdr=True, motion="optional"),
+    "apng": Format("apng", alpha=True, motion="optional"),
+    "tif tiff": Format("tiff", deep=True, alpha=True, profile=True, floats="optional"),
+    "webp": Format("webp", alpha=True, profile=True, motion="optional"),
+    "gif": Format("gif", alpha=True, motion="optional"),
+    "avif": Format("avif", alpha=True, profile=True),
+    "heic heif": Format("heif", deep=True, alpha=True, profile=True),
+    "bmp": Format("bmp"),
+    "pgm": Format("pgm", deep=True),
+    "ppm": Format("ppm", deep=True),
+    "exr": Format("exr", alpha=True, floats="always"),
+    "hdr": Format("hdr", floats="always"),
+    "pfm": Format("pfm", floats="always"),
+    "npy": Format("npy", alpha=True, floats="always"),
+    "html": Format("html"),
+    "mp4 m4v": _video("mp4"),
+    "mov": _video("mov", alpha=True),
+    "mkv": _video("matroska", alpha=True),
+    "webm": _video("webm"),
+    "nut": _video("nut", alpha=True),
+    "y4m": _video("yuv4mpegpipe"),
+}
+OUTPUTS = {extension: held for names, held in _FORMATS.items() for extension in names.split()}
+
+
+def extension_of(path: str) -> str:
+    """In lower case, without the dot."""
+    return os.path.splitext(path)[1][1:].lower()
