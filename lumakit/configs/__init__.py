@@ -1,0 +1,1 @@
+"""Presets and pipelines: YAML files to validated settings."""

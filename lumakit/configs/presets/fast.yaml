@@ -1,0 +1,4 @@
+# The quickest form of each method, for previews and long videos.
+lowlight:
+  method: single
+  denoise: 0

@@ -1,0 +1,109 @@
+"""How an op is declared. Flags, preset validation, help and the reference page all come from this."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+SIDES = {
+    "depth": "A depth or disparity map of any size.",
+    "right": "The right view of a rectified stereo pair.",
+    "mask": "A mask of any size: white is inside, grey is partly.",
+    "trimap": "A mask in which grey is undetermined.",
+    "hints": "Colour strokes, a painted copy, or a small colour version.",
+    "guide": "The original that the input was made from.",
+    "replace": "A picture of the new sky.",
+    "texture": "A picture to lay over the surface.",
+    "labels": "A picture with one flat colour for each segment.",
+}
+MODELS = {
+    "sky": "An ONNX network that finds the sky.",
+    "depth": "An ONNX network that estimates depth.",
+    "segment": "An ONNX network that finds the main subject.",
+    "flow": "An ONNX network for optical flow.",
+    "denoise": "An ONNX network that denoises temporal slices.",
+}
+
+
+def param(default: Any, effect: str, low: float | None = None, high: float | None = None) -> Any:
+    """A parameter: its default, what it does to the picture, and its range. A default of None is shown as auto."""
+    return Field(default, description=effect, ge=low, le=high)
+
+
+class Params(BaseModel):
+    """An op's parameters. The docstring of a subclass is the command's help."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _from_words(cls, value: Any, info: ValidationInfo) -> Any:
+        """Flags and presets give text: 'auto' for None, and commas between the parts of a tuple."""
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if not isinstance(value, str):
+            return value
+        if value.lower() == "auto" and type(None) in get_args(annotation):
+            return None
+        return [part.strip() for part in value.split(",")] if "tuple" in str(annotation) else value
+
+    @property
+    def idle(self) -> bool:
+        """Whether these settings leave the picture as it is, so that the op can be skipped."""
+        return False
+
+
+class UsesDepth(Params):
+    """What the ops that take a depth map share."""
+
+    depth_kind: Literal["auto", "distance", "disparity", "pixels"] = param(
+        "auto", "Whether larger is farther, nearer, or nearer in pixels of stereo shift."
+    )
+    depth_scale: float | None = param(None, "Metres for each unit of a distance map.", 1e-9)
+
+
+@dataclass(frozen=True)
+class Emitted:
+    """A layer that `--emit` can write, and its default extension. `stacked` ones are several numbered pictures."""
+
+    effect: str
+    extension: str = "png"
+    stacked: bool = False
+
+
+@dataclass(frozen=True)
+class Op:
+    """A catalog entry. The op itself is the function `NAME` in `lumakit.ops.NAME.op`, from scenes to scenes.
+
+    `frames` is "each" for an op that takes stills and video frame by frame, "many" for one that needs a frame's
+    neighbours, and "one" for one that makes a video of a still. `footprint` is the peak bytes per pixel.
+    """
+
+    name: str
+    params: type[Params]
+    sides: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
+    layers: Mapping[str, Emitted] = field(default_factory=dict)
+    emits: tuple[str, ...] = ("result",)
+    frames: Literal["each", "many", "one"] = "each"
+    adds_colour: bool = False
+    takes_linear: bool = False
+    footprint: int = 100
+
+    @property
+    def help(self) -> str:
+        return "\n\n".join(" ".join(part.split()) for part in (self.params.__doc__ or "").split("\n\n"))
+
+    @property
+    def function(self) -> Callable[[Iterator[Any], Any], Iterator[Any]]:
+        return getattr(import_module(f"lumakit.ops.{self.name}.op"), self.name)
+
+
+@dataclass(frozen=True)
+class Step:
+    """An op with its settings."""
+
+    op: Op
+    params: Params

@@ -1,0 +1,1 @@
+"""Mathematics that several ops share, written once over the kernels."""

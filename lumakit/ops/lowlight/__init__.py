@@ -1,0 +1,1 @@
+"""Low-light enhancement by adaptive chromaticity (Shekhar, chapter 4)."""

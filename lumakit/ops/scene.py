@@ -1,0 +1,95 @@
+"""What flows through an op: one frame on its device, with its side inputs and the layers made so far."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from lumakit.frame import Encoding, Frame, Pixels, Primaries
+from lumakit.ops import kernels
+from lumakit.ops.colour import luma, recoded
+from lumakit.ops.kernels.arrays import join, size_of
+from lumakit.ops.kernels.maths import Array, Size, is_tensor
+
+
+class Network(Protocol):
+    """A loaded model, from host pictures to a host array. `output` says what a depth model's values are."""
+
+    output: str
+
+    def __call__(self, *pictures: Pixels, noise: float = 0, native: bool = False) -> Pixels: ...
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Planes to be written. An `encoding` marks colour; without one they are numbers, written as they are.
+
+    An integer file gets `planes · scale + offset`, to be viewable. `measured` planes are written as floats or 16 bits
+    where the format allows, and if they are `counts`, a 16-bit file keeps their values.
+    """
+
+    planes: Array
+    encoding: Encoding | None = None
+    scale: float = 1
+    offset: float = 0
+    measured: bool = False
+    counts: bool = False
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`image` is RGB in `encoding`, and `frame` is what it was read from.
+
+    `rendered` says that HDR has become an ordinary picture. `moving` says that there may be more frames. `known` holds
+    what later ops of a pipeline reuse, such as depth and the sky matte. `wanted` names the layers to be written.
+    """
+
+    image: Array
+    encoding: Encoding
+    primaries: Primaries
+    frame: Frame
+    alpha: Array | None = None
+    rendered: bool = False
+    moving: bool = False
+    sides: Mapping[str, Frame] = field(default_factory=dict)
+    models: Mapping[str, Network] = field(default_factory=dict)
+    wanted: frozenset[str] = frozenset({"result"})
+    known: dict[str, Any] = field(default_factory=dict)
+    layers: Mapping[str, Layer] = field(default_factory=dict)
+
+    @property
+    def size(self) -> Size:
+        return size_of(self.image)
+
+    @property
+    def device(self) -> Any:
+        return self.image.device if is_tensor(self.image) else None
+
+    def display(self) -> Array:
+        """The picture on the sRGB curve. It passes 1 where a float or HDR picture is brighter than white."""
+        return recoded(self.image, self.encoding, "srgb")
+
+    def linear(self) -> Array:
+        return recoded(self.image, self.encoding, "linear")
+
+    def showing(self, image: Array, encoding: Encoding, **layers: Layer) -> "Scene":
+        return replace(self, image=image, encoding=encoding, layers={**self.layers, **layers})
+
+    def emitting(self, **layers: Layer) -> "Scene":
+        return self.showing(self.image, self.encoding, **layers)
+
+    def side_picture(self, name: str) -> tuple[Array, Array | None]:
+        """A side input at its own size: display-encoded RGB, and its alpha if it has one."""
+        image, alpha = planes_of(self.sides[name], self.device)
+        return recoded(image, self.sides[name].encoding, "srgb"), alpha
+
+    def side_mask(self, name: str) -> Array:
+        """A side input's cover at its own size: its alpha where that varies, else its grey."""
+        image, alpha = planes_of(self.sides[name], self.device)
+        return (alpha if alpha is not None and float(alpha.min()) < 1 else luma(image)).clip(0, 1)
+
+
+def planes_of(frame: Frame, device: Any) -> tuple[Array, Array | None]:
+    """A frame's RGB and alpha, with white at 1."""
+    planes = kernels.to_planes(frame.pixels, 1 / frame.white, device)
+    image = join(*[planes[0]] * 3) if frame.is_grey else planes[:3]
+    return image, planes[-1] if frame.has_alpha else None
