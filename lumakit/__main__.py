@@ -1,0 +1,3 @@
+from lumakit.cli.main import main
+
+main()

@@ -1,0 +1,75 @@
+"""The flags that every command shares, declared like an op's parameters. Each class is one panel of the help."""
+
+import re
+from fractions import Fraction
+
+from pydantic import field_validator
+
+from lumakit.frame import Encoding
+from lumakit.io.settings import Reading, Writing
+from lumakit.ops.declare import Params, param
+
+
+class Files(Params):
+    """Files"""
+
+    output: str | None = param(None, "A file, a folder, a sequence, a template with {stem} {dir} {ext} {layer}, or -.")
+    recursive: bool = param(False, "Go into subfolders, and mirror them in the output.")
+    files_from: str | None = param(None, "Read input names from this file or -, one to a line or ended by NUL.")
+    format: str | None = param(None, "The output's format, such as png or mp4, for - or in place of {ext}.")
+    quality: int | None = param(None, "Quality of lossy outputs: 95 unless given, which is CRF 18 for H.264.", 1, 100)
+    codec: str | None = param(None, "h264, hevc, vp9, av1, prores, ffv1, raw, or an FFmpeg encoder's name.")
+    encoder_option: tuple[str, ...] = param((), "KEY=VALUE for the video encoder, such as crf=23. Repeatable.")
+    strip: bool = param(False, "Drop metadata. Colours are converted to sRGB, so that they look the same.")
+    input_encoding: Encoding | None = param(None, "What the input's values are, if its file says otherwise.")
+    input_fps: float = param(30.0, "The frame rate of a sequence of pictures.", 0.001, 1000)
+    max_megapixels: float = param(250.0, "Refuse larger pictures.", 0.001)
+    max_preset_mb: float = param(1.0, "Refuse larger presets and pipelines.", 0.001)
+
+    @field_validator("encoder_option")
+    @classmethod
+    def _pairs(cls, options: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.match(r"[^=]+=", option) for option in options):
+            raise ValueError("write KEY=VALUE")
+        return options
+
+    def reading(self, threads: int) -> Reading:
+        rate = Fraction(self.input_fps).limit_denominator(1001)
+        return Reading(self.input_encoding, self.max_megapixels, rate, threads)
+
+    def writing(self, threads: int) -> Writing:
+        pairs = tuple((key, value) for key, _, value in (option.partition("=") for option in self.encoder_option))
+        return Writing(self.quality, self.codec, pairs, self.strip, threads)
+
+
+class Looking(Params):
+    """Looking"""
+
+    compare: bool = param(False, "Write before and after, side by side.")
+    sweep: str | None = param(None, "Write a labelled contact sheet, such as strength=0.3,0.6,1.")
+    max_size: int | None = param(None, "Work with the long side at most this many pixels, for a quick preview.", 1)
+    dry_run: bool = param(False, "List the jobs and do none.")
+    print_config: bool = param(False, "Print the merged settings as a preset.")
+
+
+class Running(Params):
+    """Running"""
+
+    update: bool = param(False, "Skip jobs whose inputs and settings have not changed.")
+    no_clobber: bool = param(False, "Skip jobs whose outputs exist.")
+    fail_fast: bool = param(False, "Start no more jobs after one fails.")
+    report: str | None = param(None, "Write one line of JSON for each job to this file, or -.")
+    depfile: str | None = param(None, "Write what each output depends on, for make.")
+    jobs: int | None = param(None, "How many files to work on at once. By default, as cores and memory allow.", 1)
+    threads: int | None = param(None, "How many threads to use in all. By default, one for each core.", 1)
+    device: str = param("auto", "auto, cpu, cuda, cuda:N or torch-cpu.")
+    cluster: str | None = param(None, "Run the jobs on the Dask scheduler at this address.")
+    verbose: bool = param(False, "Tell what was chosen automatically, and add tracebacks.")
+    quiet: bool = param(False, "Show errors only.")
+
+    @field_validator("device")
+    @classmethod
+    def _device(cls, name: str) -> str:
+        if not re.fullmatch(r"auto|cpu|cuda(:\d+)?|torch-cpu", name):
+            raise ValueError("choose from auto, cpu, cuda, cuda:N, torch-cpu")
+        return name

@@ -1,0 +1,51 @@
+"""From frames to scenes, and through a chain of steps."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lumakit.frame import Frame
+from lumakit.ops import kernels
+from lumakit.ops.declare import Step
+from lumakit.ops.filters.pyramids import filled_in, scaled
+from lumakit.ops.kernels.arrays import as_float
+from lumakit.ops.kernels.fuse import planewise
+from lumakit.ops.kernels.maths import Value, clip, where
+from lumakit.ops.scene import Scene, planes_of
+
+
+@planewise
+def _finite(x: Value) -> Value:
+    """One NaN would spread through every filter."""
+    return where(x == x, clip(x, -1e6, 1e18), 0)
+
+
+def scene_of(frame: Frame, device: Any, edited: bool = True, max_size: int | None = None, **context: Any) -> Scene:
+    image, alpha = planes_of(frame, device)
+    if edited and frame.white == 1:
+        image = _finite(image)
+    if alpha is not None and (edited or max_size) and float(alpha.min()) <= 0 < float(alpha.max()):
+        # Whatever colour lies under transparent pixels would bleed into the edge as a fringe.
+        image = filled_in(image, as_float(alpha > 0))
+    if max_size and max(frame.size) > max_size:
+        size = scaled(frame.size, max_size / max(frame.size))
+        image, alpha = kernels.resize(image, size), None if alpha is None else kernels.resize(alpha, size)
+    return Scene(image, frame.encoding, frame.primaries, frame, alpha, **context)
+
+
+def active(steps: Iterable[Step], wanted: Iterable[str]) -> list[Step]:
+    return [step for step in steps if not step.params.idle or not step.op.layers.keys().isdisjoint(wanted)]
+
+
+def _guided_by_input(scenes: Iterator[Scene]) -> Iterator[Scene]:
+    for scene in scenes:
+        sides: Mapping[str, Frame] = {"guide": scene.sides.get("guide", scene.frame)}
+        yield replace(scene, sides=sides)
+
+
+def through(steps: Sequence[Step], scenes: Iterator[Scene]) -> Iterator[Scene]:
+    for index, step in enumerate(steps):
+        if index and step.op.frames == "many":
+            scenes = _guided_by_input(scenes)
+        scenes = step.op.function(scenes, step.params)
+    return scenes

@@ -1,0 +1,52 @@
+"""Reading a clip's side inputs in step with it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import repeat
+
+from lumakit.batch.jobs import Source
+from lumakit.errors import FileError
+from lumakit.frame import Frame
+from lumakit.io import embedded
+from lumakit.io.clips import Clip, open_clip
+from lumakit.io.settings import Reading
+
+
+def _frames(flag: str, side: Clip) -> Iterator[Frame]:
+    """A still serves every frame, as the same object, which is how an op can tell. A guide is never a still."""
+    if side.kind != "still" or flag == "guide":
+        yield from side.frames
+    else:
+        frame = next(side.frames)
+        yield from repeat(embedded.stored_values(side.data or b"", frame) if flag == "depth" else frame)
+
+
+def with_sides(
+    clip: Clip, sources: Mapping[str, Source], reading: Reading, look_inside: bool, stack: ExitStack
+) -> Iterator[tuple[Frame, dict[str, Frame]]]:
+    """Each frame with its side inputs. With `look_inside`, the maps in the file come too, as "embedded depth" and so on."""
+    plain = replace(reading, encoding=None)
+    clips = {flag: stack.enter_context(open_clip(side.path, side.members, plain)) for flag, side in sources.items()}
+    streams = {flag: _frames(flag, side) for flag, side in clips.items()}
+
+    def mismatch(flag: str, own: int, theirs: int) -> FileError:
+        return FileError(clips[flag].name, f"--{flag} has {theirs} frames, but {clip.name} has {own}")
+
+    def paired() -> Iterator[tuple[Frame, dict[str, Frame]]]:
+        count = 0
+        for count, frame in enumerate(clip.frames, 1):
+            sides = {}
+            if look_inside and clip.data:
+                maps = embedded.maps_in(clip.data, clip.name, plain, frame)
+                sides = {f"embedded {name}": found for name, found in maps.items()}
+            for flag, stream in streams.items():
+                if (side := next(stream, None)) is None:
+                    raise mismatch(flag, count + sum(1 for _ in clip.frames), count - 1)
+                sides[flag] = side if flag in ("replace", "texture") or clip.video else embedded.aligned(side, frame)
+            yield frame, sides
+        for flag, side_clip in clips.items():
+            if side_clip.kind != "still" and (extra := sum(1 for _ in side_clip.frames)):
+                raise mismatch(flag, count, count + extra)
+
+    return paired()
