@@ -62,7 +62,7 @@ class Search:
     `written` gives the folder that the outputs for a folder go to, which is not entered either.
     """
 
-    command: str
+    command: str | None
     recursive: bool
     as_clips: bool
     written: Callable[[str], str | None]
@@ -74,7 +74,7 @@ class Search:
         except OSError:
             yield Source(folder)  # Its job fails, with the cause.
             return
-        names = _without_results(names, self.command)
+        names = _without_results(names, self.command) if self.command else names
         stills = [name for name in names if self.as_clips and formats.extension_of(name) in formats.PICTURES - {"gif"}]
         if stills:
             yield Source(folder, tuple(os.path.join(folder, name) for name in stills), subfolder=subfolder)

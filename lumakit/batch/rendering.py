@@ -76,7 +76,7 @@ def frame_of(scene: Scene, name: str, held: Format, stays_grey: bool, strip: boo
         planes = planes * layer.scale + layer.offset
     frame = replace(scene.frame, encoding="srgb", primaries=BT709, metadata=Metadata(), depth_kind=None)
     if layer.encoding:
-        grey = len(planes) == 1 or (scene.frame.is_grey and stays_grey)
+        grey = len(planes) == 1 or (scene.frame.is_grey and stays_grey and "replace" not in scene.sides)
         alpha = planes[3] if len(planes) == 4 else None
         colours = replace(layer, planes=join(*[planes[0]] * 3) if len(planes) == 1 else planes)
         fits = held.profile and not strip and grey == scene.frame.is_grey

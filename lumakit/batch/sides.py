@@ -14,8 +14,8 @@ from lumakit.io.settings import Reading
 
 
 def _frames(flag: str, side: Clip) -> Iterator[Frame]:
-    """A still serves every frame, as the same object, which is how an op can tell. A guide is never a still."""
-    if side.kind != "still" or flag == "guide":
+    """A still serves every frame, as the same object, which is how an op can tell. An original must match."""
+    if side.kind != "still" or flag in ("guide", "reference"):
         yield from side.frames
     else:
         frame = next(side.frames)

@@ -1,14 +1,22 @@
-"""What a person sees: errors, hints and progress, all on standard error."""
+"""What a person sees: tables, and on standard error the errors, hints and progress."""
 
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 
 def one_line(text: str) -> str:
     """File names may hold line breaks, terminal escapes and bytes of no encoding."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def table(rows: Sequence[Sequence[str]]) -> None:
+    """Plain aligned columns on standard output, which suit a terminal and awk alike."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
+    for row in rows:
+        print(one_line("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()))
 
 
 class Console(logging.Handler):

@@ -1,23 +1,16 @@
 """The commands that process no pictures: presets, models, doctor and measure."""
 
 import sys
-from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import typer
 
+from lumakit.cli.measure import measure
+from lumakit.cli.messages import table
 from lumakit.configs import settings
 from lumakit.errors import UsageError, suggestion
 from lumakit.io import zoo
 from lumakit.ops.catalog import OPS
-
-
-def table(rows: Iterable[Sequence[str]]) -> None:
-    """Plain aligned columns, which suit a terminal and awk alike."""
-    rows = list(rows)
-    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
-    for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
 def presets(
@@ -96,8 +89,6 @@ def doctor(
 
 
 def register(app: typer.Typer) -> None:
-    from lumakit.cli.measure import measure
-
     for command in (measure, presets, doctor):
         app.command(short_help=(command.__doc__ or "").splitlines()[0])(command)
     models = typer.Typer(help="List, fetch and find learned models.", no_args_is_help=True)

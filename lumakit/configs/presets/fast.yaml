@@ -2,3 +2,5 @@
 lowlight:
   method: single
   denoise: 0
+tonemap:
+  method: global

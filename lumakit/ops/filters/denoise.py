@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lumakit.ops import kernels
-from lumakit.ops.filters.pyramids import gaussian_pyramid
+from lumakit.ops.colour import luma, to_ycc
+from lumakit.ops.filters.pyramids import gaussian_pyramid, halved
+from lumakit.ops.filters.shots import Steady
 from lumakit.ops.kernels.arrays import sampled
 from lumakit.ops.kernels.fuse import Enlarged, planewise
 from lumakit.ops.kernels.maths import Array, Value, maximum
@@ -55,3 +57,25 @@ class Bands:
             fine, coarse, energy = self.pyramid[level], self.pyramid[level + 1], self.energies[level]
             clean = _shrunk(fine, Enlarged(coarse), Enlarged(clean), energy, noise[level], 0 if level else least)
         return clean
+
+
+def denoised(
+    image: Array,
+    amount: float,
+    light: Sequence[float],
+    colour: Sequence[float],
+    steady: Steady,
+    where: Array | None = None,
+    fall: float = 0.3,
+) -> tuple[Array, Array]:
+    """Clean luma, and clean chroma at half size. `light` and `colour` scale the measured noise of each band.
+
+    A fifth of the grain is kept, without which skin looks like plastic and a sky shows bands.
+    """
+
+    def cleaned(name: str, planes: Array, factors: Sequence[float], least: float) -> Array:
+        bands = Bands(planes, len(factors))
+        noise = steady(name, *bands.noise(fall, where))
+        return bands.cleaned([amount * factor * n for factor, n in zip(factors, noise, strict=True)], least)
+
+    return cleaned("light", luma(image), light, 0.2), cleaned("colour", to_ycc(halved(image))[1:], colour, 0)

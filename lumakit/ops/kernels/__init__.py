@@ -73,3 +73,8 @@ def median(x: Array, radius: Literal[1, 2]) -> Array:
 @kernel("images")
 def warp(x: Array, where: Array, cubic: bool = False) -> Array:
     """Sample at `where`, two planes of x and y in pixels. Beyond the border, the border is repeated."""
+
+
+@kernel("images")
+def dct(plane: Array, inverse: bool = False) -> Array:
+    """The orthonormal cosine transform of a plane with even sides."""

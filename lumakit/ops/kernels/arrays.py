@@ -49,3 +49,16 @@ def sampled(x: Array, count: int = 60_000) -> Pixels:
     height, width = size_of(x)
     step = max(1, int((height * width / count) ** 0.5))
     return np.ascontiguousarray(to_host(x[..., ::step, ::step]))
+
+
+def quantiles(x: Array, *shares: float) -> list[float]:
+    return np.quantile(sampled(x), shares).tolist()
+
+
+def padded(x: Array, size: Size) -> Array:
+    """Grown to `size` by repeating the last row and column."""
+    xp = library(x)
+    rows, columns = (
+        xp.arange(new, device=x.device).clip(max=old - 1) for new, old in zip(size, size_of(x), strict=True)
+    )
+    return x if size == size_of(x) else x[..., rows, :][..., columns]

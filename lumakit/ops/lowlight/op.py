@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lumakit.ops.colour import brightest_of, luma, luma_of, rgb_of, shoulder, to_ycc
+from lumakit.ops.colour import brightest_of, luma, luma_of, rgb_of, shoulder
 from lumakit.ops.filters import guided
-from lumakit.ops.filters.denoise import Bands
-from lumakit.ops.filters.pyramids import blur, halved, shrunk
+from lumakit.ops.filters.denoise import denoised
+from lumakit.ops.filters.pyramids import blur, shrunk
 from lumakit.ops.filters.shots import Steady
 from lumakit.ops.kernels.arrays import sampled
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise, planewise
@@ -31,16 +31,9 @@ def _joined(y: Value, chroma: Value, doubt: Value) -> Value:
 
 
 def _denoised(image: Array, amount: float, steady: Steady) -> Array:
-    """Colour noise goes at half size, and more firmly: it is uglier than grain, and colour has less detail to lose."""
-    light, colour = Bands(luma(image), 3), Bands(to_ycc(halved(image))[1:], 4)
-    light_noise, colour_noise = steady("light", *light.noise(0.3)), steady("colour", *colour.noise(0.3))
     # Grain goes firmly. The coarser bands hold faint edges that must not be smeared, so they are treated gently.
-    y = light.cleaned([amount * k * n for k, n in zip((1.8, 0.9, 0.4), light_noise, strict=True)], least=0.2)
-    return _joined(
-        y,
-        Enlarged(colour.cleaned([amount * k * n for k, n in zip((4, 2, 1.2, 0.8), colour_noise, strict=True)])),
-        min(amount, 1),
-    )
+    y, chroma = denoised(image, amount, (1.8, 0.9, 0.4), (4, 2, 1.2, 0.8), steady)
+    return _joined(y, Enlarged(chroma), min(amount, 1))
 
 
 @planewise

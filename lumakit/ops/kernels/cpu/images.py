@@ -110,3 +110,7 @@ def warp(x: Array, where: Array, cubic: bool = False) -> Array:
     return _each_plane(
         x, lambda plane, out: cv2.remap(plane, columns, rows, method, out, cv2.BORDER_REPLICATE), rows.shape
     )
+
+
+def dct(plane: Array, inverse: bool = False) -> Array:
+    return cv2.dct(plane, flags=cv2.DCT_INVERSE if inverse else 0)

@@ -1,5 +1,6 @@
 """Resampling and neighbourhood kernels, in torch."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,3 +88,16 @@ def warp(x: Array, where: Array, cubic: bool = False) -> Array:
     places = torch.stack([(2 * where[0] + 1) / width - 1, (2 * where[1] + 1) / height - 1], -1)
     mode = "bicubic" if cubic else "bilinear"
     return _like(functional.grid_sample(x.reshape(1, -1, height, width), places[None], mode, "border", False), x)
+
+
+@lru_cache(maxsize=4)
+def _cosines(length: int, device: Any) -> Array:
+    index = torch.arange(length, device=device, dtype=torch.float64)
+    basis = torch.cos(index[:, None] * (index + 0.5) * (torch.pi / length)) * (2 / length) ** 0.5
+    basis[0] /= 2**0.5
+    return basis.float()
+
+
+def dct(plane: Array, inverse: bool = False) -> Array:
+    rows, columns = (_cosines(side, plane.device) for side in plane.shape)
+    return rows.T @ plane @ columns if inverse else rows @ plane @ columns.T
