@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 SIDES = {
     "depth": "A depth or disparity map of any size.",
@@ -25,6 +25,22 @@ MODELS = {
     "flow": "An ONNX network for optical flow.",
     "denoise": "An ONNX network that denoises temporal slices.",
 }
+
+
+def rgb_in(colour: str) -> tuple[float, ...]:
+    """sRGB in 0..1, from hex with or without #, or from a CSS name."""
+    from PIL import ImageColor
+
+    try:
+        channels = ImageColor.getrgb("#" * all(digit in "0123456789abcdefABCDEF" for digit in colour) + colour)
+    except ValueError:
+        raise ValueError("not a colour; write hex such as c8d0d8, or a name such as white") from None
+    return tuple(channel / 255 for channel in channels[:3])
+
+
+Colour = Annotated[str, AfterValidator(lambda text: rgb_in(text) and text)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Point = tuple[Share, Share]
 
 
 def param(default: Any, effect: str, low: float | None = None, high: float | None = None) -> Any:

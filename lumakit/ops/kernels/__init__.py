@@ -78,3 +78,16 @@ def warp(x: Array, where: Array, cubic: bool = False) -> Array:
 @kernel("images")
 def dct(plane: Array, inverse: bool = False) -> Array:
     """The orthonormal cosine transform of a plane with even sides."""
+
+
+@kernel("scans")
+def windows(steps: Array, radius: float) -> Any:
+    """For a plane of distances from each pixel to its left neighbour: each pixel's run of pixels within `radius`.
+
+    The result is two integer planes, of first columns and of the columns after the last.
+    """
+
+
+@kernel("scans")
+def window_means(x: Array, runs: Any) -> Array:
+    """The mean of each pixel's run in its row, transposed: calling it twice filters rows, then columns."""

@@ -25,8 +25,19 @@ class Enlarged(Wrapped):
     """Smaller planes, interpolated bilinearly as the loop runs, so that no full-size copy is made."""
 
 
+@dataclass(frozen=True)
 class Around(Wrapped):
-    """A plane that arrives as (centre, left, right, above, below), with its border repeated."""
+    """A plane that arrives as (centre, left, right, above, below), with its border repeated.
+
+    With a `reach` of 2, the four pixels beyond those follow.
+    """
+
+    reach: int = 1
+
+
+def offsets(reach: int) -> list[tuple[int, int]]:
+    """Down and across, for each member of such a tuple."""
+    return [(0, 0), *(step for n in range(1, reach + 1) for step in ((0, -n), (0, n), (-n, 0), (n, 0)))]
 
 
 def unwrapped(argument: Any) -> Any:

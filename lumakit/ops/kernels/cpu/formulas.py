@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from lumakit.ops.kernels.cpu import images, jit, lowering, threads
-from lumakit.ops.kernels.fuse import Around, Enlarged, Formula, Wrapped, unwrapped
+from lumakit.ops.kernels.fuse import Around, Enlarged, Formula, Wrapped, offsets, unwrapped
 from lumakit.ops.kernels.maths import Array, Size
 from lumakit.ops.kernels.symbols import Symbol, Tape, recorded
 
@@ -20,13 +20,13 @@ class Slot(NamedTuple):
 
     kind: str
     channels: int
+    reach: int = 0
 
 
 def _symbols(tape: Tape, argument: int, slot: Slot) -> Any:
     def channel(index: int) -> Any:
-        if slot.kind == "around":
-            return tuple(Symbol(tape, "read", place, argument, index) for place in lowering.NEIGHBOURS)
-        return Symbol(tape, "read", slot.kind, argument, index)
+        reads = tuple(Symbol(tape, "read", slot.kind, argument, index, *offset) for offset in offsets(slot.reach))
+        return reads if slot.reach else reads[0]
 
     return tuple(map(channel, range(slot.channels))) if slot.channels else channel(0)
 
@@ -58,12 +58,12 @@ def _prepared(argument: Any, size: Size) -> tuple[Slot, Array]:
     if isinstance(argument, Enlarged):
         kind, planes = "enlarged", images.widened(planes, size)
     elif planes.shape[-2:] == size:
-        kind = "around" if isinstance(argument, Around) else "centre"
+        kind = "plane"
     elif planes.shape in ((1, size[1]), (size[0], 1)):
         kind = "row" if planes.shape == (1, size[1]) else "column"
     else:
         raise ValueError(f"planes of {planes.shape} in a formula over {size}")
-    slot = Slot(kind, len(planes) if planes.ndim == 3 else 0)
+    slot = Slot(kind, len(planes) if planes.ndim == 3 else 0, argument.reach if isinstance(argument, Around) else 0)
     return slot, np.require(planes, np.float32, "CW").reshape(-1, *planes.shape[-2:])
 
 
@@ -72,7 +72,7 @@ def evaluate(formula: Formula, arguments: Sequence[Any], each_plane: bool) -> Ar
     slots, values = zip(*(_prepared(argument, size) for argument in arguments), strict=True)
     if each_plane:
         count = max(slot.channels for slot in slots)
-        loop, _ = _loop(formula, tuple(Slot(slot.kind, 0) for slot in slots))
+        loop, _ = _loop(formula, tuple(slot._replace(channels=0) for slot in slots))
         out = np.empty((max(count, 1), *size), np.float32)
         calls = [(out[c : c + 1], tuple(v[c : c + 1] if len(v) > 1 else v for v in values)) for c in range(len(out))]
     else:

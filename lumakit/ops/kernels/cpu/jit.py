@@ -57,6 +57,16 @@ def array(dimensions: int, dtype: str = "float32", written: bool = False) -> Any
     return numba.types.Array(getattr(numba.types, dtype), dimensions, "C", readonly=not written)
 
 
+def loop(signature: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Compile a function for these argument types when it is first called."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        code = cache(lambda: compiled(function, *numba.core.sigutils.normalize_signature(signature)[0]))
+        return lambda *arguments: code()(*arguments)
+
+    return decorate
+
+
 def compiled(function: Callable[..., None], *types: Any) -> Callable[..., None]:
     """Machine code for one signature. With one signature to a cache entry, overlapping runs cannot mix entries up."""
     with _lock, event.install_listener("numba:compile", _Announce()):

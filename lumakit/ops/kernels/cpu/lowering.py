@@ -16,7 +16,6 @@ from lumakit.ops.kernels.symbols import Tape
 FLOAT, INT, INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 # Everything but the assumption that there are no NaNs or infinities: some formulas exist to remove them.
 FAST = ("contract", "arcp", "nsz", "afn")
-NEIGHBOURS = {"centre": (0, 0), "left": (0, -1), "right": (0, 1), "above": (-1, 0), "below": (1, 0)}
 
 
 class _Rows:
@@ -34,14 +33,16 @@ class _Rows:
         for output in self.outputs:
             output.add_attribute("noalias")
         self.build = build = ir.IRBuilder(self.function.append_basic_block())
-        margin = int(any(step[0] == "read" and step[1] in ("left", "right") for step in tape))
+        margin = max(abs(step[-1]) for step in tape if step[0] == "read")
         with cgutils.for_range(build, stop, start) as row:
             with cgutils.for_range(build, build.sub(self.width, INDEX(margin)), INDEX(margin)) as column:
                 self.pixel(row.index, column.index, at_border=False)
             # The border columns get a loop of their own, so that the main one reads memory in a straight line.
             if margin:
-                with cgutils.for_range(build, INDEX(2)) as side:
-                    self.pixel(row.index, build.mul(side.index, build.sub(self.width, INDEX(1))), at_border=True)
+                with cgutils.for_range(build, INDEX(margin), INDEX(-margin)) as side:
+                    wrapped = build.add(side.index, self.width)
+                    x = build.select(build.icmp_signed("<", side.index, INDEX(0)), wrapped, side.index)
+                    self.pixel(row.index, self.inside(x, self.width), at_border=True)
         build.ret_void()
 
     def inside(self, index: Any, length: Any) -> Any:
@@ -54,10 +55,9 @@ class _Rows:
         row = build.add(build.mul(INDEX(channel), rows), y)
         return build.load(build.gep(data, [build.add(build.mul(row, columns), x)], inbounds=True))
 
-    def read(self, how: str, argument: int, channel: int, y: Any, x: Any, at_border: bool) -> Any:
-        build = self.build
-        if how in NEIGHBOURS:
-            down, across = NEIGHBOURS[how]
+    def read(self, step: Sequence[Any], y: Any, x: Any, at_border: bool) -> Any:
+        build, (how, argument, channel, down, across) = self.build, step
+        if how == "plane":
             y, x = self.inside(build.add(y, INDEX(down)), self.height), build.add(x, INDEX(across))
             return self.load(argument, channel, y, self.inside(x, self.width) if at_border else x)
         if how == "enlarged":
@@ -94,7 +94,7 @@ class _Rows:
             if operation == "constant":
                 values.append(FLOAT(operands[0]))
             elif operation == "read":
-                values.append(self.read(operands[0], operands[1], operands[2], y, x, at_border))
+                values.append(self.read(operands, y, x, at_border))
             else:
                 values.append(self.computed(operation, [values[number] for number in operands]))
         for output, result in zip(self.outputs, self.results, strict=True):

@@ -6,15 +6,15 @@ from typing import Any
 import torch
 from torch.nn import functional
 
-from lumakit.ops.kernels.fuse import Around, Enlarged, Formula, unwrapped
+from lumakit.ops.kernels.fuse import Around, Enlarged, Formula, offsets, unwrapped
 from lumakit.ops.kernels.maths import Array, Size
 
 
-def _around(x: Array) -> Any:
-    padded = functional.pad(x.reshape(-1, *x.shape[-2:]), (1, 1, 1, 1), "replicate").reshape(
-        *x.shape[:-2], x.shape[-2] + 2, -1
-    )
-    return x, padded[..., 1:-1, :-2], padded[..., 1:-1, 2:], padded[..., :-2, 1:-1], padded[..., 2:, 1:-1]
+def _around(x: Array, reach: int) -> Any:
+    height, width = x.shape[-2:]
+    padded = functional.pad(x.reshape(-1, height, width), (reach,) * 4, "replicate")
+    windows = (padded[:, reach + y :, reach + z :][:, :height, :width] for y, z in offsets(reach))
+    return tuple(window.reshape(x.shape) for window in windows)
 
 
 def _value(argument: Any, like: Array, size: Size, each_plane: bool) -> Any:
@@ -23,7 +23,8 @@ def _value(argument: Any, like: Array, size: Size, each_plane: bool) -> Any:
         large = functional.interpolate(x.reshape(1, -1, *x.shape[-2:]), size, mode="bilinear")
         return large.reshape(*x.shape[:-2], *size)
     if isinstance(argument, Around):
-        return _around(x) if each_plane or x.ndim == 2 else tuple(map(_around, x))
+        whole = each_plane or x.ndim == 2
+        return _around(x, argument.reach) if whole else tuple(_around(plane, argument.reach) for plane in x)
     if isinstance(x, tuple):
         numbers = tuple(map(float, x))
         return torch.tensor(numbers, device=like.device)[:, None, None] if each_plane else numbers

@@ -1,0 +1,1 @@
+"""Sky-aware processing (Liba et al. 2020)."""
