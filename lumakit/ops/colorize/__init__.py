@@ -1,0 +1,1 @@
+"""Colour from strokes, by the domain transform solver."""

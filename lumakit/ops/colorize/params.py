@@ -1,0 +1,19 @@
+from typing import Literal
+
+from lumakit.ops.declare import Params, param
+
+
+class Colorize(Params):
+    """Colour a grey picture from a few strokes, or recolour part of a colour one.
+
+    --hints is a transparent layer of strokes, a painted copy, or a small colour version. White and grey strokes keep
+    a region neutral. For a video, paint its first frame. --mask confines the change.
+    """
+
+    saturation: float = param(1.0, "The strength of the new colours.", 0, 3)
+    reach: float = param(2.0, "The solver's window, in pixels: larger jumps thin lines and blurs colour.", 0.5, 128)
+    edge: float = param(0.02, "The contrast at which colour stops.", 0.002, 1)
+    iterations: int = param(2, "Rounds of the solver at each scale.", 1, 100)
+    hints_kind: Literal["auto", "strokes", "colours"] = param(
+        "auto", "Whether the hints are strokes, or a whole colour version of the picture."
+    )
