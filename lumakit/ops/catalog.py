@@ -1,6 +1,61 @@
 """The list of ops. Importing it loads their declarations and nothing heavy."""
 
-from lumakit.ops.declare import Op
+from lumakit.ops.colorize.params import Colorize
+from lumakit.ops.declare import Emitted, Op
+from lumakit.ops.defocus.params import Defocus
+from lumakit.ops.depth.params import Depth
+from lumakit.ops.haze.params import Haze
 from lumakit.ops.lowlight.params import Lowlight
+from lumakit.ops.skyrefine.params import Skyrefine
+from lumakit.ops.tonemap.params import Tonemap
 
-OPS = {op.name: op for op in (Op("lowlight", Lowlight),)}
+DEPTH_SIDES, DEPTH_MODELS = ("depth", "right"), ("depth", "sky", "segment")
+_OPS = (
+    Op("lowlight", Lowlight, footprint=70),
+    Op(
+        "tonemap",
+        Tonemap,
+        layers={"base": Emitted("The smooth base of log brightness."), "detail": Emitted("What the base leaves out.")},
+        takes_linear=True,
+    ),
+    Op(
+        "skyrefine",
+        Skyrefine,
+        sides=("mask", "trimap", "replace"),
+        models=("sky",),
+        layers={
+            "matte": Emitted("How much of each pixel is sky."),
+            "confidence": Emitted("How far the rough mask was trusted."),
+            "cutout": Emitted("The picture as RGBA, with the sky transparent."),
+        },
+    ),
+    Op("colorize", Colorize, sides=("hints", "mask"), needs=("hints",), adds_colour=True, footprint=80),
+    Op(
+        "depth",
+        Depth,
+        sides=DEPTH_SIDES,
+        models=DEPTH_MODELS,
+        layers={
+            "depth": Emitted("The refined map, in its own units.", "exr"),
+            "confidence": Emitted("How well the result agrees with what was measured."),
+            "normals": Emitted("Surface directions: red is right, green is up."),
+            "subject": Emitted("The matte of the main subject."),
+            "preview": Emitted("The map in colours, with near things bright."),
+        },
+        emits=("depth",),
+    ),
+    Op("defocus", Defocus, sides=DEPTH_SIDES, models=DEPTH_MODELS, footprint=120),
+    Op(
+        "haze",
+        Haze,
+        sides=DEPTH_SIDES,
+        models=DEPTH_MODELS,
+        layers={
+            "transmission": Emitted("The share of the scene's light that arrives."),
+            "range": Emitted("Distance over the largest known distance. The sky is beyond 1.", "exr"),
+        },
+        footprint=130,
+    ),
+    # NEXT
+)
+OPS = {op.name: op for op in _OPS}

@@ -6,3 +6,21 @@ lowlight:
   gamma: [0.7, 0.8, 0.5]
   detail: 2
   denoise: 0
+tonemap:
+  method: paper
+  iterations: 15
+  solve_size: 65536
+skyrefine:
+  reach: 64
+  edge: 0.01
+  sharpness: 15
+colorize:
+  reach: 64
+  edge: 0.25
+  iterations: 10
+haze:
+  absorption: 0.25
+  scattering: 0.25
+  blur: 30
+  edges: paper
+  holes: boundary

@@ -1,0 +1,1 @@
+"""Physically based haze, by attenuation and diffusion of a picture with depth."""

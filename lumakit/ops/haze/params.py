@@ -1,0 +1,28 @@
+from typing import Literal
+
+from lumakit.ops.declare import Colour, Point, UsesDepth, param
+
+
+class Haze(UsesDepth):
+    """Add haze, fog and light shafts. This does not remove haze.
+
+    Depth comes from --depth, a stereo pair, the photo's own file, a depth model, or a rough built-in estimate.
+    Absorption and scattering are optical depths at the farthest known point.
+    """
+
+    absorption: float = param(0.3, "Fades distant things into the airlight.", 0, 20)
+    scattering: float = param(0.5, "Fades distant things, and blurs them too.", 0, 20)
+    blur: float = param(6.0, "How far scattered light spreads, in pixels of a picture 1600 wide.", 0, 200)
+    airlight: Colour | None = param(None, "The colour of the haze, as hex or a name; else it is taken from the sky.")
+    visibility: float | None = param(None, "The distance in metres at which things vanish. Needs metric depth.", 0.01)
+    patchy: float = param(0.0, "Makes the fog uneven.", 0, 2)
+    ground: float = param(0.0, "Adds fog that lies low.", 0, 5)
+    drift: float = param(0.03, "How fast patches move in a video, in picture widths each second.", -2, 2)
+    seed: int = param(0, "Chooses the pattern of patches and shafts.", 0)
+    shafts: float = param(0.0, "The strength of light shafts.", 0, 4)
+    light: Point | None = param(None, "Where shafts come from, as shares of width and height; else the brightest sky.")
+    scheme: Literal["invariant", "plain"] = param("invariant", "The diffusion scheme. plain is the slow reference.")
+    edges: Literal["clean", "paper"] = param("clean", "Whether near colours stay out of the blur behind them.")
+    holes: Literal["solver", "boundary"] = param(
+        "solver", "Fill a map's holes along the photo's edges, or each with one value from its boundary."
+    )
