@@ -67,7 +67,7 @@ class Output:
         if held.name == "html":
             if not self.animates:
                 raise FileError(target.path, "only photo3d writes a page")
-            return sinks.page(target.path, self.clip.name, opener)
+            return stack.enter_context(sinks.page(target.path, self.clip.name, writing, opener))
         moving = self.clip.kind != "still" or self.animates
         if target.numbered or target.members or (held.motion != "always" and not moving):
             if held.motion == "always":
@@ -85,8 +85,9 @@ class Output:
         """What to write for one moment: usually one frame, which may be a sheet of all variants."""
         name, looking, first = self.target.layer, self.recipe.looking, results[0]
         render = partial(frame_of, held=self.held, stays_grey=self.stays_grey, strip=self.recipe.files.strip)
-        if self.held.name == "html":
-            return [first.known["page"]]
+        name = "page" if self.held.name == "html" else name
+        if name not in ("result", *first.layers):
+            return []  # photo3d's layers come with its first frame only.
         if name != "result" and (stack := first.layers[name]).planes.ndim == 4:
             return [render(first.emitting(**{name: replace(stack, planes=planes)}), name) for planes in stack.planes]
         frames, labels = [render(scene, name) for scene in results], list(self.recipe.variants)

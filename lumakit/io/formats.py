@@ -72,7 +72,7 @@ _FORMATS = {
     "hdr": Format("hdr", floats="always"),
     "pfm": Format("pfm", floats="always"),
     "npy": Format("npy", alpha=True, floats="always"),
-    "html": Format("html"),
+    "html": Format("html", deep=True, alpha=True),
     "mp4 m4v": _video("mp4"),
     "mov": _video("mov", alpha=True),
     "mkv": _video("matroska", alpha=True),

@@ -13,6 +13,7 @@ from lumakit.io import encoders
 from lumakit.io.animation import AnimationWriter
 from lumakit.io.clips import Clip
 from lumakit.io.formats import Format
+from lumakit.io.page import page_of
 from lumakit.io.settings import Writing
 from lumakit.io.staging import writing_to
 from lumakit.io.video_writer import VideoWriter
@@ -51,6 +52,15 @@ def only_picture(path: str, held: Format, writing: Writing, opener: Opener) -> S
         return path
 
     return pictures(path_of, held, writing, opener)
+
+
+@contextmanager
+def page(path: str, name: str, writing: Writing, opener: Opener) -> Iterator[Sink]:
+    """The layers of a depth image to one web page."""
+    layers: list[Frame] = []
+    yield layers.append
+    with opener(path) as file:
+        file.write(page_of(layers, name, writing.quality or 90))
 
 
 @contextmanager

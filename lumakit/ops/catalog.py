@@ -5,8 +5,13 @@ from lumakit.ops.declare import Emitted, Op
 from lumakit.ops.defocus.params import Defocus
 from lumakit.ops.depth.params import Depth
 from lumakit.ops.haze.params import Haze
+from lumakit.ops.intrinsic.params import Intrinsic
 from lumakit.ops.lowlight.params import Lowlight
+from lumakit.ops.material.params import Material
+from lumakit.ops.photo3d.params import Photo3d
 from lumakit.ops.skyrefine.params import Skyrefine
+from lumakit.ops.stabilize.params import Stabilize
+from lumakit.ops.stylize.params import Stylize
 from lumakit.ops.tonemap.params import Tonemap
 
 DEPTH_SIDES, DEPTH_MODELS = ("depth", "right"), ("depth", "sky", "segment")
@@ -56,6 +61,41 @@ _OPS = (
         },
         footprint=130,
     ),
-    # NEXT
+    Op(
+        "intrinsic",
+        Intrinsic,
+        sides=DEPTH_SIDES,
+        models=("depth", "sky"),
+        layers={
+            "albedo": Emitted("The colour of the surfaces, without their lighting."),
+            "shading": Emitted("The light that falls on them."),
+            "specular": Emitted("The highlights."),
+            "diffuse": Emitted("The picture without its highlights. It is the result too."),
+        },
+        emits=("albedo", "shading", "specular"),
+        footprint=130,
+    ),
+    Op(
+        "material",
+        Material,
+        ("mask", "texture", *DEPTH_SIDES),
+        models=("depth", "sky"),
+        adds_colour=True,
+        footprint=200,
+    ),
+    Op("stylize", Stylize, ("mask", "labels", *DEPTH_SIDES), models=DEPTH_MODELS, footprint=150),
+    Op(
+        "photo3d",
+        Photo3d,
+        sides=(*DEPTH_SIDES, "mask", "labels"),
+        models=DEPTH_MODELS,
+        layers={
+            "layers": Emitted("Numbered RGBA pictures, from the back, with what they hide filled in.", stacked=True)
+        },
+        frames="one",
+        adds_colour=True,
+        footprint=250,
+    ),
+    Op("stabilize", Stabilize, ("guide", "mask"), models=("flow", "denoise"), frames="many", footprint=250),
 )
 OPS = {op.name: op for op in _OPS}

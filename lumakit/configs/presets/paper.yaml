@@ -24,3 +24,15 @@ haze:
   blur: 30
   edges: paper
   holes: boundary
+intrinsic:
+  method: paper
+  iterations: 100
+photo3d:
+  layers: 3
+stabilize:
+  method: flow
+  memory: 0.3
+  foresight: 0.5
+  strictness: 6500
+  pull: 2
+  solve_size: 65536

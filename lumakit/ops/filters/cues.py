@@ -50,7 +50,9 @@ def estimated(image: Array, sky: Array, subject: Array) -> Array:
         # The subject stands where its lowest row meets the floor, and bulges a little towards the camera.
         foot = max(float(np.median(stage[rows[-1]])), 0.1)
         standing = 0.9 * foot + 0.1 * foot * blur(matte, max(matte.shape) / 25)
-        stage = mix(stage * mix(1, 0.6, smoothstep(0.85, 1, foot) * float(matte.max())), np.maximum(standing, stage), matte)
+        stage = mix(
+            stage * mix(1, 0.6, smoothstep(0.85, 1, foot) * float(matte.max())), np.maximum(standing, stage), matte
+        )
     # The floor is held firmly, or the paint on a road would float above it.
     confidence = (1 - open_sky) * (1.5 + 60 * smoothstep(0.1, 0.4, stage)) + 1e-4
     near = domain.solve(image, beside(image, stage), beside(image, confidence), 3, 0.1)

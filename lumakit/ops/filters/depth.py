@@ -51,6 +51,11 @@ class DepthMap:
         return ((disparity - low) / max(high - low, 0.05 * abs(high), 1e-12)).clip(0, 1)
 
 
+def has_real_depth(scene: Scene) -> bool:
+    """Whether there is better to be had than the built-in guess."""
+    return "depth" in scene.models or not scene.sides.keys().isdisjoint({"depth", "right", "embedded depth"})
+
+
 class DepthFinder:
     """Finds the depth of a clip's frames in order. With `refine`, even a full-size map is fitted to the photo."""
 

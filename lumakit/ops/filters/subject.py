@@ -24,7 +24,9 @@ def _faces(rgb: Pixels, sharp: Pixels) -> Pixels:
     skin = ((red > 0.375) & (red < 0.52) & (green > 0.27) & (green < 0.355) & (total > 0.4)).astype(np.uint8)
     _, labels, stats, _ = cv2.connectedComponentsWithStats(cv2.morphologyEx(skin, cv2.MORPH_OPEN, np.ones((3, 3))))
     width, height, area = stats[:, 2:].T
-    is_face = (area > 0.004 * skin.size) & (area > 0.5 * width * height) & (height > 0.8 * width) & (height < 2.2 * width)
+    is_face = (
+        (area > 0.004 * skin.size) & (area > 0.5 * width * height) & (height > 0.8 * width) & (height < 2.2 * width)
+    )
     is_face &= (np.arange(len(stats)) > 0) & (width < 0.7 * skin.shape[1])
     return (is_face[labels] * (0.8 + 0.4 * sharp)).clip(0, 1)
 
@@ -60,7 +62,9 @@ def _cut_out(image: Array, salient: Pixels) -> Pixels:
         rgb = kernels.to_pixels(kernels.resize(image, salient.shape), "uint8")
         cv2.grabCut(rgb, labels, None, None, None, 2, cv2.GC_INIT_WITH_MASK)
     # A collar often parts a head from its body.
-    count, parts = cv2.connectedComponents(cv2.morphologyEx(labels % 2, cv2.MORPH_CLOSE, np.ones((len(labels) // 16 * 2 + 1, 3))))
+    count, parts = cv2.connectedComponents(
+        cv2.morphologyEx(labels % 2, cv2.MORPH_CLOSE, np.ones((len(labels) // 16 * 2 + 1, 3)))
+    )
     weights = np.bincount(parts.ravel(), (salient * (parts > 0)).ravel(), count)
     subject = ((weights >= 0.25 * weights.max()) & (weights > 0))[parts].astype(np.uint8)
     outlines, _ = cv2.findContours(subject, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)

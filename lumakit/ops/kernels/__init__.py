@@ -91,3 +91,12 @@ def windows(steps: Array, radius: float) -> Any:
 @kernel("scans")
 def window_means(x: Array, runs: Any) -> Array:
     """The mean of each pixel's run in its row, transposed: calling it twice filters rows, then columns."""
+
+
+@kernel("points")
+def nearest_keys(points: Array, camera: tuple[float, ...], size: Size, footprint: int) -> Array:
+    """A z-buffer. `points` has rows of x, y and key, in order of y; larger keys are nearer, and none is negative.
+
+    With `camera` = (s, s', x0, x', y0, y'), a point lands at x·(s + s'·key) + x0 + x'·key, and likewise in y, and covers
+    a square of side `footprint`. A gap in a row gets the smaller of the keys at its ends, and an empty row gets 0.
+    """

@@ -1,0 +1,4 @@
+# Tone-map an HDR landscape, then lay mist over it.
+steps:
+  - tonemap
+  - haze: {preset: mist}

@@ -1,0 +1,8 @@
+# The published settings for the least warping error.
+stabilize:
+  method: flow
+  memory: 0.3
+  foresight: 0.3
+  strictness: 10000
+  pull: 0.7
+  solve_size: 65536

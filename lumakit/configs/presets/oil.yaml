@@ -1,0 +1,5 @@
+# Thick strokes of paint.
+stylize:
+  style: oil
+photo3d:
+  style: oil

@@ -1,0 +1,5 @@
+# Graphite hatching.
+stylize:
+  style: pencil
+photo3d:
+  style: pencil

@@ -1,0 +1,5 @@
+# Washes on rough paper.
+stylize:
+  style: watercolour
+photo3d:
+  style: watercolour

@@ -1,0 +1,1 @@
+"""Splitting a photo into albedo, shading and highlights (Shekhar, chapter 3)."""

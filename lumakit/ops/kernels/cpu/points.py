@@ -1,0 +1,53 @@
+"""Scattering points into a z-buffer, in Numba."""
+
+import cv2
+import numpy as np
+
+from lumakit.ops.kernels.cpu import threads
+from lumakit.ops.kernels.cpu.jit import loop
+from lumakit.ops.kernels.maths import Array, Size
+
+
+@loop("float32[:, ::1], intp, intp, float32[::1], intp, intp, float32[:, ::1]")
+def _scatter(points: Array, first: int, last: int, camera: Array, top: int, bottom: int, out: Array) -> None:
+    scale, scale_step, x0, x_step, y0, y_step = camera
+    left, right, upper, lower = np.float32(0), np.float32(out.shape[1]), np.float32(top), np.float32(bottom)
+    for index in range(np.uint64(first), np.uint64(last)):
+        key = points[2, index]
+        zoom = scale + scale_step * key
+        x, y = points[0, index] * zoom + (x0 + x_step * key), points[1, index] * zoom + (y0 + y_step * key)
+        if left <= x < right and upper <= y < lower:
+            row, column = np.uint32(np.int32(y)), np.uint32(np.int32(x))
+            out[row, column] = max(out[row, column], key)
+
+
+@loop("intp, intp, float32[:, ::1]")
+def _close_gaps(top: int, bottom: int, out: Array) -> None:
+    width = out.shape[1]
+    for y in range(top, bottom):
+        start = 0
+        for x in range(width + 1):
+            if x == width or out[y, np.uint64(x)] >= 0:
+                if start < x:
+                    before, after = out[y, start - 1] if start else 1e30, out[y, x] if x < width else 1e30
+                    for gap in range(start, x):
+                        out[y, gap] = min(before, after) if min(before, after) < 1e29 else 0
+                start = x + 1
+
+
+def nearest_keys(points: Array, camera: tuple[float, ...], size: Size, footprint: int) -> Array:
+    out, numbers = np.empty(size, np.float32), np.array(camera, np.float32)
+    scale, scale_step, _, _, y0, y_step = camera
+    keys = np.array([0, points[2].max()], np.float64)
+
+    def scatter(top: int, bottom: int) -> None:
+        # A band takes only the points that can land in it, so no two threads write one pixel.
+        out[top:bottom] = -1
+        rows = (np.array([[top], [bottom]]) - y0 - y_step * keys) / (scale + scale_step * keys)
+        first, last = np.searchsorted(points[1], np.float32([rows.min() - 1, rows.max() + 1]))
+        _scatter(points, first, last, numbers, top, bottom, out)
+
+    threads.in_bands(scatter, size[0], out.size)
+    out = cv2.dilate(out, np.ones((footprint, footprint), np.uint8))
+    threads.in_bands(lambda top, bottom: _close_gaps(top, bottom, out), size[0], out.size)
+    return out

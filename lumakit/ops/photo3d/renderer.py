@@ -1,0 +1,47 @@
+"""Rendering a layered depth image: scatter depth forwards, then gather colour backwards, to a fraction of a pixel."""
+
+import math
+
+from lumakit.ops import kernels
+from lumakit.ops.kernels.arrays import as_float, grid, size_of
+from lumakit.ops.kernels.fuse import pixelwise
+from lumakit.ops.kernels.maths import Array, Value, clip, floor, library
+from lumakit.ops.photo3d.cameras import Projection
+from lumakit.ops.photo3d.layering import Sheet
+
+# A key holds 16 bits of nearness above 3 bits that name the layer. float32 holds that exactly.
+STEPS, SLOTS = 65535, 8
+
+
+@pixelwise
+def _source(key: Value, y: Value, x: Value, view: Value, size: Value) -> Value:
+    """Where each pixel's colour is, in the layers laid one above the other. Past the border it is mirrored."""
+    steps = floor(key / SLOTS)
+    near, layer = steps / STEPS, key - steps * SLOTS
+    zoom = view[0] + view[1] * near
+    found = (x - view[2] - view[3] * near) / zoom, (y - view[4] - view[5] * near) / zoom
+    column, row = (
+        clip(side - 1 - abs(side - 1 - abs(place)), 0, side - 1) for place, side in zip(found, size, strict=True)
+    )
+    return column, row + layer * size[1]
+
+
+class Renderer:
+    def __init__(self, sheets: list[Sheet]) -> None:
+        xp, self.size = library(sheets[0].colours), size_of(sheets[0].colours)
+        self.atlas = xp.concatenate([sheet.colours for sheet in sheets], 1)
+        # Rows first, then layers, so that the points come out in order of y.
+        nearness = xp.stack([sheet.nearness for sheet in sheets], 1)
+        present = nearness >= 0
+        rows, layers, columns = xp.where(present)
+        keys = floor(nearness[present] * STEPS) * SLOTS + as_float(layers)
+        self.points = xp.stack([as_float(columns), as_float(rows), keys])
+
+    def view(self, view: Projection, cubic: bool) -> Array:
+        footprint = (
+            2 if max(view.scale, view.scale + view.growth) < 1.5 else 2 * math.ceil(view.scale + abs(view.growth))
+        )
+        per_key = 1 / (STEPS * SLOTS)
+        camera = (view.scale, view.growth * per_key, view.x0, view.x1 * per_key, view.y0, view.y1 * per_key)
+        keys = kernels.nearest_keys(self.points, camera, self.size, footprint)
+        return kernels.warp(self.atlas, _source(keys, *grid(keys), tuple(view), self.size[::-1]), cubic)

@@ -1,0 +1,1 @@
+"""Removing flicker from video (Shekhar, chapters 6 and 7)."""

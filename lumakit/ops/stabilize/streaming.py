@@ -1,0 +1,68 @@
+"""The streaming method with optical flow (chapter 7).
+
+P is the processed frame and I its guide. The reference A mixes the last result with P's warped neighbours, and the
+result O = P + D takes its low frequencies from A and its gradients from P: (w − Δ)D = w(A − P).
+"""
+
+from collections.abc import Iterable, Iterator
+
+from lumakit.ops import kernels
+from lumakit.ops.filters import poisson
+from lumakit.ops.filters.flow import Flow, places
+from lumakit.ops.filters.following import mismatch
+from lumakit.ops.kernels.arrays import join, quantiles, size_of
+from lumakit.ops.kernels.fuse import pixelwise
+from lumakit.ops.kernels.maths import Array, Value, clip, exp, minimum, mix
+from lumakit.ops.stabilize.clips import Moment, windows
+from lumakit.ops.stabilize.params import Stabilize
+
+
+@pixelwise
+def _trust(error: Value, where: Value, size: Value, strictness: Value) -> Value:
+    outside = sum(abs(clip(place, 0, side - 1) - place) for place, side in zip(where, size, strict=True))
+    return exp(-strictness * error - outside)
+
+
+@pixelwise
+def _problem(p: Value, past: Value, future: Value, trusts: Value, limits: Value, pull: Value) -> Value:
+    """w(A − P), and w. `past` holds the warped P and O."""
+    before, after = minimum(trusts[0], limits[0]), minimum(trusts[1], limits[1])
+    weight = pull * (0.02 + mix(trusts[0], trusts[1], limits[1] / (limits[0] + limits[1] + 1e-6)))
+    local = [p[c] + before * (past[c] - p[c]) + after * (future[c] - p[c]) for c in range(3)]
+    return *(weight * (mix(local[c], past[3 + c], before) - p[c]) for c in range(3)), weight
+
+
+def _limits(params: Stabilize) -> tuple[float, float]:
+    """k1 and k2. Their sum stays below 1, or P's own share would be negative."""
+    memory = 1 - 0.2 ** min(params.consistency, 1.8) if params.memory is None else params.memory
+    foresight = 0.8 * (1 - memory) * min(params.consistency, 1) if params.foresight is None else params.foresight
+    return memory, min(foresight, 0.98 - memory)
+
+
+def corrections(shot: Iterable[Moment], flow: Flow, params: Stabilize) -> Iterator[tuple[Moment, Array]]:
+    limits, pull = _limits(params), params.pull or 2 * params.consistency
+    past: Array = None
+    noise = None
+    for around, place in windows(((moment, flow.prepared(moment.guide)) for moment in shot), 1, 1):
+        now, prepared = around[place]
+        if not place:
+            past, correction = join(now.picture, now.picture), now.picture * 0
+            yield now, correction
+            continue
+        warped, trusts = [], []
+        for (other, theirs), planes in ((around[0], past), (around[-1], around[-1][0].picture)):
+            where = places(flow.between(prepared, theirs, now.guide), now.guide)
+            error = kernels.box(mismatch(now.guide, kernels.warp(other.guide, where)), 1)
+            if not trusts:
+                # Most pixels match but for noise. A fixed α takes a noisy video for all occlusion, and does nothing.
+                noise = mix(noise or quantiles(error, 0.5)[0], quantiles(error, 0.5)[0], 0.2)
+            strictness = params.strictness or 1 / (NOISE_MARGIN * (noise or 0) + LEAST_ERROR)
+            warped.append(kernels.warp(planes, where))
+            trusts.append(_trust(error, where, size_of(error)[::-1], strictness))
+        problem = _problem(now.picture, *warped, join(*trusts), limits, pull)
+        correction = poisson.solve(problem[3], problem[:3], iterations=2)
+        past = join(now.picture, now.picture + correction)
+        yield now, correction
+
+
+NOISE_MARGIN, LEAST_ERROR = 12, 0.045**2

@@ -1,0 +1,1 @@
+"""Painted and drawn styles, for a whole picture or by segment."""
