@@ -76,7 +76,7 @@ def doctor(
     from lumakit.batch import machine
 
     machine.prepare_process()
-    from lumakit.batch import checkup
+    from lumakit.cli import checkup
 
     if self_test:
         rows, agree = checkup.self_test(device)

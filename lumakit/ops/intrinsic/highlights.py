@@ -6,12 +6,14 @@ keeps the spread between the channels until they clip. White paint has no such s
 
 from lumakit.ops import kernels
 from lumakit.ops.colour import brightest_of, darkest_of
-from lumakit.ops.filters.pyramids import blur, filled_in, shrunk
+from lumakit.ops.filters.pyramids import blur, filled_in, fitted, shrunk
 from lumakit.ops.filters.sifting import bands_of
 from lumakit.ops.intrinsic.params import Intrinsic
 from lumakit.ops.kernels.arrays import as_float, join, size_of
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise
-from lumakit.ops.kernels.maths import Array, Value, clip, maximum, minimum, mix, smoothstep, sqrt
+from lumakit.ops.kernels.maths import Array, Value, clip, maximum, minimum, mix, smoothstep, sqrt, where
+
+HUES, WIDE, AROUND, BEYOND = 12, 16, 2.0, (0.05, 0.25)
 
 
 def _entropy(rgb: Value) -> Value:
@@ -24,32 +26,70 @@ def _opened(x: Array, radius: int) -> Array:
     return kernels.dilate(kernels.erode(x, radius), radius)
 
 
+def _hue_shares(rgb: Value) -> list[Value]:
+    """How much a colour belongs to each of the hues around the circle. Adding white does not change that."""
+    r, g, b = rgb
+    high = brightest_of(rgb)
+    spread = high - darkest_of(rgb) + 1e-6
+    hue = where(r >= high, (g - b) / spread, where(g >= high, 2 + (b - r) / spread, 4 + (r - g) / spread)) * (HUES / 6)
+    return [maximum(1 - minimum(abs(hue - n), abs(hue + HUES - n)), 0) for n in range(HUES)]
+
+
 @pixelwise
-def _without_white(rgb: Value, floors: Value, around: Value, amounts: Value, threshold: Value) -> Value:
-    low, high = darkest_of(rgb), brightest_of(rgb)
-    own, theirs = high - low, brightest_of(around) - darkest_of(around)
-    clipped = smoothstep(0.85, 0.99, high)
-    # What would leave this pixel as saturated as its surroundings. A brighter patch of the same colour has none.
-    dichromatic = low - darkest_of(around) * minimum(own / (theirs + 0.01), 3)
-    narrow, wide = minimum(floors[0], low), minimum(floors[1], low)
-    excess = amounts[0] * (low - maximum(narrow, wide)) + amounts[1] * maximum(narrow - wide, 0)
-    on_colour = smoothstep(0.04, 0.1, theirs) * maximum(smoothstep(0.35, 0.7, own / (theirs + 0.01)), clipped)
-    on_grey = smoothstep(threshold, 2 * threshold, _entropy(rgb)) * clipped * amounts[0] * (low - narrow)
-    white = maximum(clip(minimum(excess, dichromatic), 0, low) * on_colour, on_grey) * smoothstep(0, 0.04, excess)
-    # Where channels clipped, the colour under the highlight is lost, and is painted in from around.
-    lost = clipped * smoothstep(0.05, 0.3, white) * smoothstep(0.9, 0.4, own / (theirs + 0.01))
-    return tuple(
-        minimum(mix(c - white, a - darkest_of(around) + low - white, lost), c) for c, a in zip(rgb, around, strict=True)
-    )
+def _by_hue(rgb: Value, excess: Value) -> Value:
+    """For each hue, the darkest channel and the spread, weighted towards strong colours that are not peaks."""
+    low = darkest_of(rgb)
+    spread = brightest_of(rgb) - low
+    weights = [share * spread / (1 + (excess / 0.02) ** 2) for share in _hue_shares(rgb)]
+    return *(w * low for w in weights), *(w * spread for w in weights), *weights
+
+
+@pixelwise
+def _without_white(
+    rgb: Value, floors: Value, paleness: Value, spreads: Value, amounts: Value, threshold: Value
+) -> Value:
+    low, high, shares = darkest_of(rgb), brightest_of(rgb), _hue_shares(rgb)
+    pale, usual = (sum(s * x for s, x in zip(shares, planes, strict=True)) for planes in (paleness, spreads))
+    spread, clipped = high - low, smoothstep(0.85, 0.99, high)
+    # Where channels clipped, the colour under the highlight is lost, and gets the strength that its hue has around.
+    restored = mix(spread, maximum(spread, usual), clipped * smoothstep(0.02, 0.1, spread))
+    floor, sheen, paint = floors
+    peak = amounts[0] * maximum(low - floor, 0)
+    # On a pale surface, such as skin, only a peak that nears white is a highlight: the others are teeth and texture.
+    entropy = smoothstep(threshold, 2 * threshold, _entropy(rgb)) * clipped
+    excess = peak * maximum(smoothstep(0.4, 0.2, floor), entropy) + amounts[1] * sheen
+    coloured = smoothstep(0.015, 0.05, spread) * smoothstep(0.25, 0.55, restored / (usual + 0.01))
+    # Paint varies in paleness too, so only white well beyond the usual counts.
+    added = low - pale * restored
+    on_colour = clip(minimum(1.5 * excess, added), 0, low) * coloured * smoothstep(*BEYOND, added / (low + 0.03))
+    on_colour = on_colour * (1 - paint)
+    on_grey = entropy * minimum(peak, low)
+    white = maximum(on_colour, on_grey)
+    stretch = mix(1, restored / (spread + 1e-6), smoothstep(0.15, 0.4, white))
+    return tuple(minimum(low - white + (c - low) * stretch, c) for c in rgb)
 
 
 def _dichromatic(image: Array, params: Intrinsic) -> Array:
-    small = shrunk(image, 512).clip(0, 1)
-    low, side = blur(darkest_of(small), 0.8), max(size_of(small))
-    narrow, wide = _opened(low, max(1, side // 100)), _opened(low, max(2, side // 28))
-    around = filled_in(small, as_float(kernels.dilate(low - wide, 1) < 0.03) + 1e-9)
+    small = shrunk(image, 400).clip(0, 1)
+    low, side = blur(darkest_of(small), 0.6), max(size_of(small))
+    narrow, wide = _opened(low, max(1, side // 100)), _opened(low, max(2, side // WIDE))
+    lows, spreads, weights = blur(shrunk(_by_hue(small, low - wide), 40), AROUND).reshape(
+        3, HUES, *fitted(size_of(small), 40)
+    )
+    around = Enlarged((lows + 1e-9) / (spreads + 1e-10)), Enlarged(spreads / (weights + 1e-9))
     amounts = params.sharp_highlights, params.broad_highlights
-    return _without_white(image, Enlarged(join(narrow, wide)), Enlarged(around), amounts, params.threshold)
+    # The blended rim of white paint is white added to a colour too, and would get a dark outline.
+    high = brightest_of(small)
+    paint = blur(
+        kernels.dilate(
+            as_float((darkest_of(small) > 0.85 * high) & (low > wide + 0.03) & (high < 0.95) & (high > 0.25)), 2
+        ),
+        0.7,
+    )
+    # Broad sheen is faint. A broad patch that is much paler than its surroundings is another material.
+    patch = maximum(narrow - wide, 0)
+    sheen = blur(patch * smoothstep(0.36, 0.22, kernels.dilate(narrow, max(1, side // 40))), 1.5)
+    return _without_white(image, Enlarged(join(blur(narrow, 1), sheen, paint)), *around, amounts, params.threshold)
 
 
 def _published(image: Array, params: Intrinsic) -> Array:

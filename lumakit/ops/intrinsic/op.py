@@ -93,6 +93,6 @@ def intrinsic(scenes: Iterator[Scene], params: Intrinsic) -> Iterator[Scene]:
             layers["specular"] = Layer(scene.linear() - diffuse, "linear")
         if scene.wanted & {"albedo", "shading"}:
             albedo, shading, _ = split.parts(scene, diffuse)
-            (brightest,) = split.steady("brightest", quantiles(shading, 0.995)[0])
-            layers |= {"albedo": Layer(albedo, "linear"), "shading": Layer(shading, "linear", scale=0.95 / brightest)}
+            (brightest,) = split.steady("brightest", quantiles(shading, 0.97)[0])
+            layers |= {"albedo": Layer(albedo, "linear"), "shading": Layer(shading, "linear", scale=0.8 / brightest)}
         yield scene.showing(diffuse, "linear", **layers)

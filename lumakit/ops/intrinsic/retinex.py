@@ -11,12 +11,12 @@ from lumakit.frame import Pixels
 from lumakit.ops.filters import poisson
 from lumakit.ops.filters.pyramids import blur
 from lumakit.ops.intrinsic.params import Intrinsic
-from lumakit.ops.kernels.arrays import beside, filled, join, to_host
+from lumakit.ops.kernels.arrays import beside, filled, join, sampled, to_host
 from lumakit.ops.kernels.fuse import Around, pixelwise
-from lumakit.ops.kernels.maths import Array, Value, clip, exp, log, maximum, minimum, smoothstep
+from lumakit.ops.kernels.maths import Array, Value, clip, exp, log, maximum, minimum, smoothstep, sqrt
 
-COLOUR_EDGE, LIGHT_EDGE, SHADING_WEIGHT, CLUSTERS = 0.05, 1.0, 0.02, 12
-NON_LOCAL, DARK = 2e-3, 0.015
+COLOUR_EDGE, LIGHT_EDGE, SHADING_WEIGHT, CLUSTERS = 0.028, 0.6, 0.03, 12
+NON_LOCAL, DARK, USUAL = 1e-2, 0.004, 1.2
 # The chapter's weights λd, λra, λrs and λsp, its falloff α_ra, and its step and inertia.
 DATA, ALBEDO, SHADING, SPARSITY, FALLOFF, STEP, INERTIA = 0.05, 10, 30, 0.15, 10, 0.003, 0.015
 
@@ -51,6 +51,11 @@ def smoothness_of(surface: Value) -> Value:
     return tuple(SHADING_WEIGHT * (0.2 + 3 * exp(-change)) for change in changes)
 
 
+@pixelwise
+def _step_length(planes: Value) -> Value:
+    return sqrt(sum((plane[0] - plane[3]) ** 2 for plane in planes))
+
+
 def _like_albedos(features: Pixels, albedo: Pixels) -> tuple[Pixels, Pixels]:
     """On the host: the mean log albedo of each pixel's cluster, and how surely it belongs there."""
     points = np.stack([features[1], features[2], 0.25 * albedo]).reshape(3, -1).T
@@ -72,9 +77,13 @@ def _like_albedos(features: Pixels, albedo: Pixels) -> tuple[Pixels, Pixels]:
 def global_shading(linear: Array, white: float, turning: Array | None, params: Intrinsic) -> tuple[Array, Array, Array]:
     """Log shading, the log intensity that it goes with, and how much of the fine detail at each pixel is shading."""
     features = _features(linear, DARK * white)
-    edges = COLOUR_EDGE * params.colour_edge, LIGHT_EDGE
+    tints = blur(features[1:3], 0.4)
+    # Noise and texture change the colour at every step, so an edge has to stand out from the usual step.
+    steps = sampled(_step_length(Around(tints)))[sampled(features[3]) > 0.5]
+    usual = float(np.median(steps)) if steps.size else 0
+    edges = max(COLOUR_EDGE, USUAL * usual) * params.colour_edge, LIGHT_EDGE
     turning = (SHADING_WEIGHT,) * 2 if turning is None else turning
-    both = _links(Around(features), Around(blur(features[1:3], 0.6)), turning, edges)
+    both = _links(Around(features), Around(tints), turning, edges)
     links, pull, level = both[:2], poisson.pull_of(both[2:]), features[0]
     # A faint pull towards even light stops errors from adding up across the picture.
     anchor = features[3] * 2e-5 + 1e-9

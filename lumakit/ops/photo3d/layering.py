@@ -13,21 +13,22 @@ from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.filters.flow import places
 from lumakit.ops.filters.pyramids import blur, filled_in, fitted
-from lumakit.ops.kernels.arrays import beside, join, size_of, to_host
+from lumakit.ops.kernels.arrays import as_float, beside, join, size_of, to_host
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise, planewise
 from lumakit.ops.kernels.maths import Array, Value, library, mix, where
 
 # A surface tears where neighbours would move this many pixels apart. Up to there it stretches.
-TEAR = 1.5
+TEAR = 0.9
 WORKING_SIDE = 960
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One layer. Its nearness is -1 where it is absent."""
+    """One layer. Its nearness is -1 where it is absent. `rim` marks background that moves with a near thing."""
 
     colours: Array
     nearness: Array
+    rim: Array | None = None
 
 
 @pixelwise
@@ -35,14 +36,16 @@ def _to_nearer_side(x: Value, low: Value, high: Value, tear: Value) -> Value:
     return where(high - low > tear, where(x > mix(low, high, 0.4), high, low), x)
 
 
-def _crisp(nearness: Array, tear: float) -> Array:
+def _crisp(image: Array, nearness: Array, tear: float) -> Sheet:
     """Make ramps at edges into steps, then grow the near side, so that its blended rim is not left on the far one."""
     radius = max(1, round(max(size_of(nearness)) / 900))
     stepped = _to_nearer_side(
         nearness, kernels.erode(nearness, radius), kernels.dilate(nearness, radius), 2 * radius * tear
     )
     grown = kernels.dilate(stepped, radius)
-    return where(grown - stepped > radius * tear, grown, stepped)
+    grown = where(grown - stepped > radius * tear, grown, stepped)
+    # Points are drawn a little larger than a pixel, so the rim is marked one pixel wider than it is.
+    return Sheet(image, grown, as_float(kernels.dilate(grown, 1) - stepped > 2 * radius * tear))
 
 
 def _nearest(seeds: Pixels) -> tuple[Pixels, Pixels, Pixels]:
@@ -86,7 +89,7 @@ def _hidden(photo: Sheet, small: Sheet, detail: Array, seeds: Pixels, reach: flo
 def layered(image: Array, nearness: Array, count: int, reach: float) -> list[Sheet]:
     """The photo, then up to `count` − 1 hidden layers. `reach` is how far nearness 1 ever moves against 0, in pixels."""
     tear = TEAR / max(reach, 1e-3)
-    photo, size = Sheet(image, _crisp(nearness, tear)), fitted(size_of(image), WORKING_SIDE)
+    photo, size = _crisp(image, nearness, tear), fitted(size_of(image), WORKING_SIDE)
     small, shrink = (
         Sheet(kernels.resize(image, size), kernels.resize(photo.nearness, size, "nearest")),
         size[1] / image.shape[2],

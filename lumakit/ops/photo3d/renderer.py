@@ -3,9 +3,9 @@
 import math
 
 from lumakit.ops import kernels
-from lumakit.ops.kernels.arrays import as_float, grid, size_of
-from lumakit.ops.kernels.fuse import pixelwise
-from lumakit.ops.kernels.maths import Array, Value, clip, floor, library
+from lumakit.ops.kernels.arrays import as_float, grid, join, size_of
+from lumakit.ops.kernels.fuse import Around, pixelwise
+from lumakit.ops.kernels.maths import Array, Value, clip, floor, library, maximum
 from lumakit.ops.photo3d.cameras import Projection
 from lumakit.ops.photo3d.layering import Sheet
 
@@ -26,10 +26,20 @@ def _source(key: Value, y: Value, x: Value, view: Value, size: Value) -> Value:
     return column, row + layer * size[1]
 
 
+@pixelwise
+def _without_rims(planes: Value, key: Value, tear: Value) -> Value:
+    """A rim that was carried over another background takes that one's colour, by its sampled and so sub-pixel share."""
+    *rgb, rim = planes
+    behind = [clip((key[0] - key[side]) / tear - 1, 0, 1) * (1 if side < 5 else 0.2) for side in range(1, 9)]
+    total = sum(behind)
+    share = clip(rim[0], 0, 1) / maximum(total, 0.2)
+    return tuple(c[0] + share * sum(w * (c[side] - c[0]) for side, w in enumerate(behind, 1)) for c in rgb)
+
+
 class Renderer:
     def __init__(self, sheets: list[Sheet]) -> None:
         xp, self.size = library(sheets[0].colours), size_of(sheets[0].colours)
-        self.atlas = xp.concatenate([sheet.colours for sheet in sheets], 1)
+        self.atlas = xp.concatenate([join(s.colours, s.nearness * 0 if s.rim is None else s.rim) for s in sheets], 1)
         # Rows first, then layers, so that the points come out in order of y.
         nearness = xp.stack([sheet.nearness for sheet in sheets], 1)
         present = nearness >= 0
@@ -44,4 +54,6 @@ class Renderer:
         per_key = 1 / (STEPS * SLOTS)
         camera = (view.scale, view.growth * per_key, view.x0, view.x1 * per_key, view.y0, view.y1 * per_key)
         keys = kernels.nearest_keys(self.points, camera, self.size, footprint)
-        return kernels.warp(self.atlas, _source(keys, *grid(keys), tuple(view), self.size[::-1]), cubic)
+        planes = kernels.warp(self.atlas, _source(keys, *grid(keys), tuple(view), self.size[::-1]), cubic)
+        moves = abs(view.x1) + abs(view.y1) + abs(view.growth) * max(self.size) / 2
+        return _without_rims(Around(planes, 2), Around(keys, 2), 0.5 / per_key / max(moves, 1e-3))

@@ -6,6 +6,7 @@ frame to give its ratio to every neighbour in the window, and only one flow is n
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,14 +16,16 @@ from lumakit.ops.colour import brightest_of
 from lumakit.ops.filters import poisson
 from lumakit.ops.filters.flow import Flow, places
 from lumakit.ops.filters.pyramids import blur, shrunk
-from lumakit.ops.kernels.arrays import size_of
+from lumakit.ops.kernels.arrays import size_of, to_host
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise
 from lumakit.ops.kernels.maths import Array, Value, clip, exp, log, maximum, minimum, smoothstep
 from lumakit.ops.stabilize.clips import Moment, windows
 from lumakit.ops.stabilize.params import Stabilize
 
 PICTURE_SIDE, FIELD_SIDE = 320, 40
-STIFFNESS, MISFIT = 1.0, 0.04
+STIFFNESS, MISFIT = 0.3, 0.04
+# Steps that differ by this much in their logarithm get the whole window.
+FULL_FLICKER = 0.04
 
 
 @dataclass
@@ -33,6 +36,10 @@ class Link:
     step: Array = None
     forward: Array = None
     backward: Array = None
+
+    @cached_property
+    def coarse(self) -> Pixels:
+        return to_host(kernels.resize(self.step, (2, 2)))
 
 
 @pixelwise
@@ -75,10 +82,17 @@ def _links(shot: Iterable[Moment], flow: Flow, unevenness: float) -> Iterator[Li
         last = picture, prepared
 
 
+def _roughness(links: list[Link]) -> float:
+    """Flicker makes each step unlike the last. A real change of light does not, and is followed closely."""
+    steps = np.array([link.coarse for link in links if link.step is not None])
+    return float(np.sqrt(np.mean(np.diff(steps, axis=0) ** 2))) if len(steps) > 1 else 0.0
+
+
 def corrections(shot: Iterable[Moment], flow: Flow, params: Stabilize) -> Iterator[tuple[Moment, Array]]:
     """The log of each frame's gain."""
     for around, place in windows(_links(shot, flow, params.unevenness), params.window, params.window):
-        weights = np.exp(-(((np.arange(len(around)) - place) / (0.7 * params.window * params.consistency)) ** 2))
+        width = 0.8 * params.window * params.consistency * clip(_roughness(around) / FULL_FLICKER, 0.2, 1)
+        weights = np.exp(-(((np.arange(len(around)) - place) / width) ** 2))
         weights = (weights / weights.sum()).tolist()
         past = future = shrunk(around[place].moment.picture, FIELD_SIDE) * 0
         for index in range(1, place + 1):

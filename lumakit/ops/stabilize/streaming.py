@@ -16,6 +16,8 @@ from lumakit.ops.kernels.maths import Array, Value, clip, exp, minimum, mix
 from lumakit.ops.stabilize.clips import Moment, windows
 from lumakit.ops.stabilize.params import Stabilize
 
+NOISE_MARGIN, LEAST_ERROR = 12, 0.045**2
+
 
 @pixelwise
 def _trust(error: Value, where: Value, size: Value, strictness: Value) -> Value:
@@ -40,7 +42,7 @@ def _limits(params: Stabilize) -> tuple[float, float]:
 
 
 def corrections(shot: Iterable[Moment], flow: Flow, params: Stabilize) -> Iterator[tuple[Moment, Array]]:
-    limits, pull = _limits(params), params.pull or 2 * params.consistency
+    limits, pull = _limits(params), params.pull or 10 * params.consistency
     past: Array = None
     noise = None
     for around, place in windows(((moment, flow.prepared(moment.guide)) for moment in shot), 1, 1):
@@ -63,6 +65,3 @@ def corrections(shot: Iterable[Moment], flow: Flow, params: Stabilize) -> Iterat
         correction = poisson.solve(problem[3], problem[:3], iterations=2)
         past = join(now.picture, now.picture + correction)
         yield now, correction
-
-
-NOISE_MARGIN, LEAST_ERROR = 12, 0.045**2

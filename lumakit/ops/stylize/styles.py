@@ -36,7 +36,7 @@ def _inked(ink: Value, rgb: Value, slope: Value, lines: Value) -> Value:
 
 
 def cartoon(canvas: Canvas, lines: float, grain: float) -> Array:
-    colours = canvas.combed(canvas.abstracted(14, 0.35), 1.5, 3)
+    colours = canvas.combed(canvas.abstracted(12, 0.2), 1.5, 3)
     slope = blur(pixelwise(_slope)(Around(blur(luma_of(colours), 1.5))), 2)
     return _inked(canvas.outlines(1.1, 0.011), Enlarged(colours), Enlarged(slope), lines)
 
@@ -49,13 +49,13 @@ def _wobbled(across: Value, down: Value, y: Value, x: Value, amount: Value, scal
 @pixelwise
 def _washed(rgb: Value) -> Value:
     y = luma_of(rgb)
-    return _with_luma(rgb, 0.13 + 0.9 * power(mix(y, _stepped(y, 6, 0.1), 0.45), 0.85), 1.25)
+    return _with_luma(rgb, 0.1 + 0.93 * power(mix(y, _stepped(y, 6, 0.08), 0.5), 0.85), 1.35)
 
 
 @pixelwise
 def _pigmented(rgb: Value, rim: Value, flow: Value, paper: Value, ink: Value, lines: Value, grain: Value) -> Value:
     """Denser pigment is darker and more saturated (Bousseau et al. 2006). It gathers at the rim of each wash."""
-    density = lines * (minimum(rim * 9, 0.7) + 0.5 * ink) + grain * (0.13 * flow + 0.06 * paper[0])
+    density = lines * (minimum(rim * 8, 0.6) + 0.8 * ink) + grain * (0.13 * flow + 0.06 * paper[0])
     relief = 1 + 0.008 * grain * (paper[1] + paper[3] - paper[2] - paper[4])
     return tuple(
         clip((c - (c - c * c) * clip(density, -0.9, 1.2)) * white * relief, 0, 1)
@@ -64,22 +64,22 @@ def _pigmented(rgb: Value, rim: Value, flow: Value, paper: Value, ink: Value, li
 
 
 def watercolour(canvas: Canvas, lines: float, grain: float) -> Array:
-    washes = _washed(canvas.combed(canvas.abstracted(16, 0.45), 2))
+    washes = _washed(canvas.combed(canvas.abstracted(7, 0.14), 1.5))
     scale = tuple(small / large for small, large in zip(size_of(washes), size_of(canvas.grey), strict=True))
     paper = canvas.noise(0, 2.2)
     across, down = (canvas.noise(name, 9) + 0.35 * paper for name in (1, 2))
-    washes = kernels.warp(washes, _wobbled(across, down, *grid(paper), 1.1 * canvas.unit, scale))
+    washes = kernels.warp(washes, _wobbled(across, down, *grid(paper), 0.8 * canvas.unit, scale))
     rim = blur(pixelwise(_slope)(Around(luma_of(washes))), 0.8 * canvas.unit) * canvas.unit
     flow = canvas.noise(3, 110) + 0.7 * canvas.noise(4, 35) + 0.4 * across
-    return _pigmented(washes, rim, flow, Around(paper), canvas.outlines(0.9, 0.02), lines, grain)
+    return _pigmented(washes, rim, flow, Around(paper), canvas.outlines(0.9, 0.014), lines, grain)
 
 
 @pixelwise
 def _lit(height: Value, rgb: Value, dabs: Value, ink: Value, relief: Value, grain: Value, lines: Value) -> Value:
     """The ridges of the paint catch a light from the upper left, and each stroke is mixed a little differently."""
     light = clip(relief * (height[2] - height[1] + height[4] - height[3]), -0.25, 0.25)
-    tone = (1 + 0.05 * grain * dabs + light) * (1 - 0.25 * minimum(ink * lines, 2))
-    warmth = (0.022 * grain * dabs, 0, -0.028 * grain * dabs)
+    tone = (1 + 0.028 * grain * dabs + light) * (1 - 0.25 * minimum(ink * lines, 2))
+    warmth = (0.008 * grain * dabs, 0, -0.011 * grain * dabs)
     colour = _with_luma(rgb, mix(luma_of(rgb), smoothstep(0, 1, luma_of(rgb)), 0.2), 1.2)
     return tuple(
         clip(c * (tone + warm) + 0.25 * maximum(light, 0), 0, 1) for c, warm in zip(colour, warmth, strict=True)
@@ -87,9 +87,10 @@ def _lit(height: Value, rgb: Value, dabs: Value, ink: Value, relief: Value, grai
 
 
 def oil(canvas: Canvas, lines: float, grain: float) -> Array:
-    colours = kernels.median(canvas.combed(canvas.abstracted(6, 0.25), 1.5, 3, 6), 2)
+    colours = kernels.median(canvas.combed(canvas.abstracted(5, 0.15), 1.5, 3, 5), 2)
+    colours = 1.9 * colours - 0.9 * blur(colours, 1.5)  # A loaded brush leaves a crisp edge.
     dabs = canvas.combed(kernels.resize(canvas.noise(5, 7), size_of(colours)), 4, 9) * 2
-    height = canvas.combed(canvas.noise(6, 2), 1.5, 3.5, 8) + kernels.resize(dabs, size_of(canvas.grey)) * 0.5
+    height = canvas.combed(canvas.noise(6, 2), 1.5, 3.5, 8) + kernels.resize(dabs, size_of(canvas.grey)) * 0.2
     ink = canvas.outlines(1.6, 0.02)
     return _lit(Around(height), Enlarged(colours), Enlarged(dabs), ink, 0.06 * grain * canvas.unit, grain, lines)
 
