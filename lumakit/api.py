@@ -78,7 +78,9 @@ def write(path: str | os.PathLike[str], image: Any, *, linear: bool | None = Non
 
 
 def _is_clip(value: Any) -> bool:
-    return np.ndim(value[0]) == 3 or (isinstance(value, list | tuple) and np.ndim(value[0]) == 2)
+    if isinstance(value, list | tuple):
+        return bool(value) and isinstance(value[0], np.ndarray)
+    return np.ndim(value) == 4
 
 
 def _side_frames(name: str, value: Any, count: int, linear: bool) -> Iterator[Frame]:
@@ -118,17 +120,26 @@ def _apply(op: Op, image: Any, arguments: dict[str, Any]) -> Any:
     recipes.check_sides(steps, given, prefix="")
     layers = recipes.layers_for(steps, [emit] if isinstance(emit, str) else emit or (), op.emits)
     models = {role: network(*model, threads.count()) for role, model in recipes.models_for(steps, paths).items()}
-    device, moving = device_for(device_name.device, machine.gpus()), np.size(image[:1]) > 0 and _is_clip(image)
+    device, moving = device_for(device_name.device, machine.gpus()), _is_clip(image)
     pictures: Sequence[Any] = image if moving else [image]
     sides = {name: _side_frames(name, value, len(pictures), linear) for name, value in given.items()}
     context = {"models": models, "wanted": frozenset(layers), "moving": moving}
     chain, dtype = scenes.active(steps, layers), np.asarray(pictures[0]).dtype
-    loaded = (
-        scenes.scene_of(_frame(p, linear), device, bool(chain), sides={n: next(s) for n, s in sides.items()}, **context)
-        for p in pictures
-    )
-    made = [{name: _layer(scene, name, op, dtype) for name in layers} for scene in scenes.through(chain, loaded)]
-    results = {name: np.stack([m[name] for m in made]) if moving or len(made) > 1 else made[0][name] for name in layers}
+
+    def loaded() -> Iterator[Scene]:
+        for index, picture in enumerate(pictures):
+            frame = _frame(picture, linear)
+            given = {name: next(frames) for name, frames in sides.items()}
+            yield scenes.scene_of(
+                replace(frame, time=index * frame.duration), device, bool(chain), sides=given, **context
+            )
+
+    made: dict[str, list[Pixels]] = {name: [] for name in layers}
+    for scene in scenes.through(chain, loaded()):
+        for name in made.keys() & {"result", *scene.layers}:
+            layer = _layer(scene, name, op, dtype)
+            made[name].append(np.atleast_3d(layer) if np.shape(pictures[0])[2:] == (1,) else layer)
+    results = {name: np.stack(each) if moving or len(each) > 1 else each[0] for name, each in made.items()}
     return results if len(results) > 1 else next(iter(results.values()))
 
 

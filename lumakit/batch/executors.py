@@ -143,8 +143,10 @@ def in_workers(jobs: Sequence[Job], recipe: Recipe, workers: int, threads: int, 
                 del busy[connection]
                 yield index, message
                 assign(slot, connection, process)
-    finally:
-        for process, _, _ in busy.values():
+    except BaseException:
+        for process in multiprocessing.active_children():
             process.terminate()
+        raise
+    finally:
         for process in multiprocessing.active_children():
             process.join()

@@ -70,7 +70,7 @@ def variants_of(steps: Sequence[Step], sweep: str | None) -> dict[str, tuple[Ste
     if chosen is None or not values:
         names = {name for step in steps for name in step.op.params.model_fields}
         raise UsageError(f"--sweep: write NAME=A,B,C with a parameter's name; {suggestion(name, names)}")
-    current = {field: Entry(value, "settings") for field, value in chosen.params}
+    current = {field: Entry.of(value, "settings") for field, value in chosen.params.model_dump().items()}
 
     def chain(value: str) -> tuple[Step, ...]:
         params = settings.validated(chosen.op.params, current | {name: Entry(value, "--sweep")})

@@ -4,26 +4,30 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from lumakit.frame import Frame
 from lumakit.ops import kernels
 from lumakit.ops.declare import Step
 from lumakit.ops.filters.pyramids import filled_in, scaled
-from lumakit.ops.kernels.arrays import as_float
+from lumakit.ops.kernels.arrays import as_float, sampled
 from lumakit.ops.kernels.fuse import planewise
 from lumakit.ops.kernels.maths import Value, clip, where
 from lumakit.ops.scene import Scene, planes_of
 
 
 @planewise
-def _finite(x: Value) -> Value:
-    """One NaN would spread through every filter."""
-    return where(x == x, clip(x, -1e6, 1e18), 0)
+def _finite(x: Value, brightest: Value, limit: Value) -> Value:
+    """One NaN or infinity would spread through every filter."""
+    return where(abs(x) <= 3e38, clip(x, -limit, limit), where(x > 0, brightest, 0))
 
 
 def scene_of(frame: Frame, device: Any, edited: bool = True, max_size: int | None = None, **context: Any) -> Scene:
     image, alpha = planes_of(frame, device)
     if edited and frame.white == 1:
-        image = _finite(image)
+        values = sampled(image)
+        brightest = float(values[np.isfinite(values)].max(initial=0))
+        image = _finite(image, brightest, 1e18 if frame.encoding == "linear" else 100)
     if alpha is not None and (edited or max_size) and float(alpha.min()) <= 0 < float(alpha.max()):
         # Whatever colour lies under transparent pixels would bleed into the edge as a fringe.
         image = filled_in(image, as_float(alpha > 0))

@@ -21,6 +21,13 @@ class Entry:
     value: Any
     place: str
 
+    @classmethod
+    def of(cls, value: Any, place: str) -> "Entry":
+        """From a flag's or an argument's value."""
+        if isinstance(value, dict):
+            return cls({key: cls.of(part, place) for key, part in value.items()}, place)
+        return cls([cls.of(part, place) for part in value] if isinstance(value, list | tuple) else value, place)
+
     def error(self, cause: str) -> UsageError:
         return UsageError(f"{self.place}: {cause}")
 

@@ -46,9 +46,7 @@ def choices_of(annotation: Any) -> tuple[str, ...]:
 def _complaint(name: str, entry: Entry, problem: Any) -> UsageError:
     given, cause = entry.plain(), problem["msg"].removeprefix("Value error, ").split(", unable to")[0]
     cause = cause.replace("Input should be", "must be").replace("a valid ", "a ").replace("a integer", "an integer")
-    if given is None:
-        cause = "it has no value (a # starts a comment, so put a colour in quotes)"
-    elif problem["type"] in ("missing", "too_long"):
+    if problem["type"] in ("missing", "too_long"):
         cause = "it has the wrong number of parts"
     elif "parsing" in problem["type"] and re.fullmatch(r"-?\d*,\d+", str(given)):
         cause = f"it has a decimal comma; write {given.replace(',', '.')}"
@@ -63,6 +61,8 @@ def validated(model: type[P], entries: Mapping[str, Entry], place: str = "settin
     for name, entry in entries.items():
         if name not in model.model_fields:
             raise entry.error(f"unknown key '{name}'; {suggestion(name, model.model_fields)}")
+        if entry.value is None and entry.place[-1].isdigit():
+            raise entry.error(f"{name}: it has no value (a # starts a comment, so put a colour in quotes)")
         annotation, values[name] = model.model_fields[name].annotation, entry.plain()
         if (part := part_of(annotation)) and isinstance(entry.value, list):
             values[name] = [validated(part, item.mapping("settings"), item.place) for item in entry.value]
@@ -117,7 +117,7 @@ def from_flags(
     entries = {}
     for name, value in flags.items():
         place = prefix + name.replace("_", "-") if prefix else "argument"
-        entries[name] = Entry(value, place)
+        entries[name] = Entry.of(value, place)
         if (
             name in model.model_fields
             and part_of(model.model_fields[name].annotation)

@@ -1,6 +1,9 @@
 """Animated GIF, PNG and WebP, which stream in constant memory like video."""
 
+import io
+import struct
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -48,11 +51,31 @@ def _graph(name: str, arguments: str, *examples: av.VideoFrame) -> tuple[av.filt
     return graph, inputs
 
 
+def _set_last_delay(file: IO[bytes], name: str, milliseconds: int) -> None:
+    """FFmpeg guesses how long the last frame of an animated PNG or WebP lasts, so its chunk is corrected afterwards."""
+    is_png, last = name == "apng", None
+    file.seek(8 if is_png else 12)
+    while len(head := file.read(8)) == 8:
+        size, kind = struct.unpack(">I4s", head) if is_png else struct.unpack("<4sI", head)[::-1]
+        last = file.tell() if kind in (b"fcTL", b"ANMF") else last
+        file.seek(size + (4 if is_png else size % 2), io.SEEK_CUR)
+    if last is not None:
+        file.seek(last)
+        old = file.read(26)
+        control = old[:20] + struct.pack(">HH", min(milliseconds, 65535), 1000) + old[24:]
+        file.seek(last)
+        file.write(
+            control + struct.pack(">I", zlib.crc32(b"fcTL" + control))
+            if is_png
+            else old[:12] + milliseconds.to_bytes(3, "little")
+        )
+
+
 class AnimationWriter:
     """A GIF gets one palette, made from all frames so that colours do not flicker. They wait in a temporary file."""
 
     def __init__(self, file: IO[bytes], name: str, writing: Writing, plays: int) -> None:
-        self.name, self.writing = name, writing
+        self.file, self.name, self.writing = file, name, writing
         loops = {"gif": {"loop": str(plays - 1 if plays > 1 else -plays)}, "apng": {"plays": str(plays)}}
         self.output = av.open(file, "w", format=name, container_options=loops.get(name, {"loop": str(plays)}))
         self.stream: Any = None
@@ -119,6 +142,8 @@ class AnimationWriter:
             self._encode(picture)
         self._encode(None)
         self.output.close()
+        if not self.spool and self.file.seekable() and self.file.readable():
+            _set_last_delay(self.file, self.name, next(reversed(self.spans.values())))
         self.abandon()
 
     def abandon(self) -> None:

@@ -34,17 +34,17 @@ def bits_of(layout: av.VideoFormat) -> int:
     return max(component.bits for component in layout.components)
 
 
-def is_deep_yuv(layout: av.VideoFormat) -> bool:
-    """For these we apply the matrix ourselves: swscale's exact mode gives wrong colours, and its others dim white."""
-    return bits_of(layout) > 8 and not layout.is_rgb and len(layout.components) > 2
+def needs_own_matrix(layout: av.VideoFormat, span: int = LIMITED) -> bool:
+    """Beyond 8 bits, swscale's exact mode gives wrong colours. Writing full range, it lowers chroma by half a code."""
+    return (bits_of(layout) > 8 or span == FULL) and not layout.is_rgb and len(layout.components) > 2
 
 
-def _to_yuv(matrix: int, span: int) -> Pixels:
-    """From 16-bit RGB and 1 to 16-bit YUV and 1."""
+def _to_yuv(matrix: int, span: int, bits: int) -> Pixels:
+    """From 16-bit RGB and 1 to YUV of this many bits, shifted up to 16, and 1."""
     red, blue = WEIGHTS.get(matrix, (0.299, 0.114))
     y = np.array([red, 1 - red - blue, blue])
     rows = np.stack([y, (np.eye(3)[2] - y) / (2 - 2 * blue), (np.eye(3)[0] - y) / (2 - 2 * red)])
-    scale, black = ((65472,) * 3, 0) if span == FULL else ((219 * 256, 224 * 256, 224 * 256), 4096)
+    scale, black = ((65536 - (65536 >> bits),) * 3, 0) if span == FULL else ((219 * 256, 224 * 256, 224 * 256), 4096)
     return np.block([[rows * np.array(scale)[:, None] / 65535, np.array([[black], [32768], [32768]])], [np.eye(4)[3]]])
 
 
@@ -52,11 +52,11 @@ def _planes(frame: av.VideoFrame) -> list[Pixels]:
     return [np.frombuffer(p, np.uint16).reshape(-1, p.line_size // 2)[: p.height, : p.width] for p in frame.planes]
 
 
-def deep_yuv(pixels: Pixels, matrix: int, span: int) -> av.VideoFrame:
+def deep_yuv(pixels: Pixels, matrix: int, span: int, bits: int) -> av.VideoFrame:
     """RGB(A) of any depth as 16-bit YUV with full-size chroma."""
     pixels = pixels if pixels.dtype == np.uint16 else pixels * np.uint16(257)
     frame = av.VideoFrame(pixels.shape[1], pixels.shape[0], "yuva444p16le" if pixels.shape[2] == 4 else "yuv444p16le")
-    yuv = cv2.split(cv2.transform(np.ascontiguousarray(pixels[..., :3]), _to_yuv(matrix, span)[:3]))
+    yuv = cv2.split(cv2.transform(np.ascontiguousarray(pixels[..., :3]), _to_yuv(matrix, span, bits)[:3]))
     for plane, values in zip(_planes(frame), (*yuv, pixels[..., -1]), strict=False):
         plane[:] = values
     frame.colorspace, frame.color_range = matrix, span
@@ -76,10 +76,12 @@ def to_array(
     grey = not layout.has_palette and len(layout.components) < 3
     names = ("rgba", "rgba64le") if alpha else ("gray", "gray16le") if grey else ("rgb24", "rgb48le")
     height, width = size or (None, None)
-    if is_deep_yuv(layout):
+    if needs_own_matrix(layout):
         whole = "yuva444p16le" if alpha else "yuv444p16le"
         planes = _planes(reformatter.reformat(frame, width, height, whole, interpolation=EXACT, threads=threads))
-        rgb = cv2.transform(cv2.merge(planes[:3]), np.linalg.inv(_to_yuv(frame.colorspace, frame.color_range))[:3])
+        rgb = cv2.transform(
+            cv2.merge(planes[:3]), np.linalg.inv(_to_yuv(frame.colorspace, frame.color_range, bits_of(layout)))[:3]
+        )
         return np.dstack([rgb, planes[3]]) if alpha else rgb
     converted = reformatter.reformat(
         frame, width, height, names[deep], interpolation=EXACT, dst_color_range=FULL, threads=threads

@@ -95,7 +95,7 @@ class VideoReader:
             elif packet.size and packet.stream.index in carried and self.passengers is not None:
                 self.passengers.append(packet)
         promised = Fraction(self.container.duration or 0, av.time_base)
-        size = self.container.size
+        size = self.container.size or 0
         missing = any(entry.pos + entry.size > size for entry in self.stream.index_entries[-1:]) if size > 0 else False
         counted = (
             self.container.format.name == "avi" and packets < 0.9 * self.stream.frames and not self.stream.index_entries

@@ -172,8 +172,8 @@ class VideoWriter:
             pixels = np.pad(
                 pixels, ((0, stream.height - frame.size[0]), (0, stream.width - frame.size[1]), (0, 0)), "edge"
             )
-        if px.is_deep_yuv(stream.format):
-            picture = px.deep_yuv(px.as_colour(pixels), self.matrix, stream.color_range)
+        if px.needs_own_matrix(stream.format, stream.color_range):
+            picture = px.deep_yuv(px.as_colour(pixels), self.matrix, stream.color_range, px.bits_of(stream.format))
         else:
             picture = px.from_array(pixels if len(stream.format.components) == 1 else px.as_colour(pixels))
         picture = self.reformatter.reformat(

@@ -42,7 +42,7 @@ def _painted(copy: Array, photo: Array) -> Array:
     if (
         float(np.median(sampled(abs(copy[0] - float(np.median(sampled(copy[0])))))))
         < 0.004
-        < float(photo[0].std()) / 10
+        < float(sampled(photo[0]).std()) / 10
     ):
         paper = float(np.median(sampled(copy[0])))
         if paper > 0.98 or paper < 0.02:  # Strokes on a blank canvas: a layer that lost its transparency.
@@ -51,8 +51,12 @@ def _painted(copy: Array, photo: Array) -> Array:
     colour = _length(copy[1:] - expected[1:])
     # A resized or compressed copy differs at every edge, so light counts only beyond what the pixels nearby have.
     light = maximum(copy[0] - kernels.dilate(expected[0], 1), kernels.erode(expected[0], 1) - copy[0])
-    coloured = (colour > 0.02 + 4 * colour_noise) & (colour > 0.6 * kernels.dilate(colour, 3))
+    coloured = (colour > 0.02 + 4 * colour_noise) & (colour > 0.75 * kernels.dilate(colour, 3))
     neutral = (light > 0.03 + 5 * light_noise) & (kernels.dilate(colour, 2) < 0.03 + 4 * colour_noise)
+    if light_noise > 0.003:
+        # Lossy compression rings around strokes and edges, for as far as its blocks reach.
+        coloured &= colour > 0.4 * kernels.dilate(colour, 12)
+        neutral &= light > 0.05 + 0.3 * maximum(kernels.dilate(light, 8), kernels.dilate(colour, 8))
     strokes = as_float(coloured | neutral)
     return strokes * as_float(kernels.box(strokes, 1) > 0.25)
 

@@ -73,8 +73,8 @@ def _recoloured(ycc: Array, hints: Array, weight: Array, params: Colorize) -> Ar
     small = shrunk(ycc, 384)
     stroked = kernels.resize(weight, size_of(small)) > 0.02
     # Shading scales chroma along with luma, so likeness is judged on their ratio.
-    tint = blur(join(small[0] * 0.12, small[1:] / (small[0].clip(0, 1) + 0.15)), 0.7)
-    alike = matting.density(tint, stroked, tint[0] == tint[0], spread=0.03, count=256) > 4
+    tint = blur(join(small[0] * 0.1, small[1:] / (small[0].clip(0, 1) + 0.05)), 0.7)
+    alike = matting.density(tint, stroked, tint[0] == tint[0], spread=0.035, count=256) > 1
     unlike = kernels.resize(kernels.erode(as_float(~alike), 1), size_of(ycc), "nearest") * (1 - weight)
     guide = join(ycc[0] * 0.4, ycc[1:] * 1.5)
     spread = _spread(guide, join(hints * weight, weight), weight + unlike, params)

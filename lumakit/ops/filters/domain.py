@@ -47,6 +47,16 @@ def _ratio(total: Value, weight: Value) -> Value:
     return total / maximum(weight, 1e-20)
 
 
+@pixelwise
+def _from_like_neighbours(guide: Value, coarse_guide: Value, z: Value, edge: Value) -> Value:
+    """A coarse cell that straddles an edge holds a mixture. Each pixel takes the cells that look like itself instead."""
+    unlike = [
+        sum((own - theirs[side]) ** 2 for own, theirs in zip(guide, coarse_guide, strict=True)) for side in range(9)
+    ]
+    weights = [1 / (1 + distance / edge**2) ** 2 for distance in unlike]
+    return tuple(sum(weight * x for weight, x in zip(weights, plane, strict=True)) / sum(weights) for plane in z)
+
+
 def solve(
     guide: Array,
     target: Array,
@@ -61,7 +71,7 @@ def solve(
     Iterations carry a value only a few windows far. So this goes coarse to fine, with the same window in pixels at
     every level: however sparse the data is, some level sees it as dense.
     """
-    levels = [(guide, target, confidence)]
+    levels, is_plane = [(join(guide), join(target), confidence)], target.ndim == 2
     while max(size_of(levels[-1][0])) > 2:
         guide, target, confidence = levels[-1]
         weight = halved(confidence)
@@ -70,10 +80,14 @@ def solve(
     for level in reversed(range(len(levels))):
         guide, target, confidence = levels[level]
         domain, z = Domain(guide, reach, edge), kernels.resize(z, size_of(guide))
+        if 0 < level < len(levels) - 1:
+            z = _from_like_neighbours(
+                guide, Around(kernels.resize(levels[level + 1][0], size_of(guide)), 2), Around(z, 2), edge
+            )
         count = domain.count()
-        for _ in range(iterations * min(2**level, 3)):
+        for _ in range(iterations * min(2**level, 4)):
             z = _updated(domain.mean(z), target, confidence, count, outlier or 1e18)
-    return z
+    return z[0] if is_plane else z
 
 
 @planewise

@@ -106,7 +106,8 @@ def with_cover(image: Array, planes: Array, cover: Array, sharpness: float) -> A
 
 @pixelwise
 def _more_density(total: Value, rgb: Value, samples: Value, spread: Value) -> Value:
-    distances = (sum((rgb[c] - samples[start + c]) ** 2 for c in range(3)) for start in range(0, len(samples), 3))
+    starts = range(0, len(samples), len(rgb))
+    distances = (sum((x - samples[start + c]) ** 2 for c, x in enumerate(rgb)) for start in starts)
     return total + sum(exp(distance * (-0.5 / spread**2)) for distance in distances)
 
 
@@ -115,7 +116,9 @@ def density(image: Array, inside: Array, asked: Array, spread: float, count: int
     result, colours, known = filled(image[0], 0), image[:, asked][:, None], to_host(image[:, inside])
     if colours.shape[2] and known.shape[1]:
         total = filled(colours[0], 0)
-        for samples in known.T[np.random.default_rng(0).integers(known.shape[1], size=count)].reshape(-1, 24):
+        for samples in known.T[np.random.default_rng(0).integers(known.shape[1], size=count)].reshape(
+            -1, 8 * len(image)
+        ):
             total = _more_density(total, colours, tuple(samples), spread)
         result[asked] = total[0] / (count * (2 * math.pi * spread**2) ** 1.5)
     return result

@@ -7,14 +7,19 @@ import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.ops import kernels
+from lumakit.ops.colour import luma
 from lumakit.ops.filters import matting
 from lumakit.ops.filters.following import Follower
 from lumakit.ops.filters.matting import bias
 from lumakit.ops.filters.pyramids import shrunk
-from lumakit.ops.kernels.arrays import as_float, beside, filled, size_of
+from lumakit.ops.kernels.arrays import as_float, beside, filled, grid, join, size_of
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import Array, Value, clip, maximum, smoothstep, where
 from lumakit.ops.scene import Scene
+
+SURE = 0.95
+# Growing: how near a colour must be, over what share of the height, and the least share of the sky that has it.
+SPREAD, HEIGHT, LOW = 0.03, 0.15, 0.0005
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Matting:
 
     reach: float = 16
     edge: float = 0.01
-    sharpness: float = 10
+    sharpness: float = 14
     margin: float = 0
     refine: bool = True
 
@@ -43,17 +48,27 @@ def confidence_of(p: Value, low: Value, high: Value) -> Value:
 
 
 def _without_doubtful(p: Pixels) -> Pixels:
-    """Fade out each patch of which the network is nowhere sure. Walls and ceilings give those; a real sky does not."""
+    """Fade out each patch of which the network is hardly anywhere sure. Walls and ceilings give those; a real sky does not."""
     count, labels = cv2.connectedComponents((p > 0.2).astype(np.uint8))
     sure = np.bincount(labels.ravel(), (p > SURE).ravel(), count)
     share = sure / np.maximum(np.bincount(labels.ravel(), (p > 0.5).ravel(), count), 1)
-    keep = smoothstep(0.1, 0.3, share)
+    keep = smoothstep(0.01, 0.05, share)
     # Gaps between branches are never certain, and stay if there is a real sky in the picture.
     main = smoothstep(0.005, 0.02, float((sure * keep).sum()) / p.size)
     return (p * np.maximum(keep, main)[labels]).astype(np.float32)
 
 
-SURE = 0.95
+def _grown(p: Array, rgb: Array) -> Array:
+    """Add what is coloured like the sure sky at about its height. The network misses sky behind bridges and trees."""
+    p, y = kernels.resize(p, size_of(rgb)), grid(rgb)[0] / rgb.shape[1]
+    sure = kernels.erode(p, 1) > 0.9
+    if float(as_float(sure).mean()) < 0.005:
+        return p
+    # Below the lowest sure sky, the same colours are its reflection. In the dark, everything has the same colour.
+    asked = (p < 0.9) & (y <= (y * as_float(sure)).max()) & (luma(rgb) > 0.12)
+    found = matting.density(join(rgb, (y + 0 * p) * (SPREAD / HEIGHT)), sure, asked, SPREAD, 256)
+    alike = smoothstep(LOW, LOW * 4, found * (2 * np.pi * SPREAD**2) ** 1.5)
+    return maximum(p, alike * smoothstep(0.15, 0.4, kernels.box(maximum(alike, p), 2)))
 
 
 def _inpainted(small: Array, rough: Array, undetermined: Array) -> tuple[Array, Array]:
@@ -85,8 +100,10 @@ class SkyFinder:
 
     def rough(self, scene: Scene, small: Array) -> Array:
         """The probability of sky, at the network's size."""
-        p = matting.probability(scene.models["sky"], small)
-        return self.follower.steadied(beside(small, _without_doubtful(p)), small, scene.moving)
+        p, colours = matting.probability(scene.models["sky"], small), shrunk(small, 340).clip(0, 1)
+        return self.follower.steadied(
+            _grown(_grown(beside(small, _without_doubtful(p)), colours), colours), small, scene.moving
+        )
 
     def __call__(self, scene: Scene, image: Array) -> Sky:
         given = self.own and bool(scene.sides.keys() & {"mask", "trimap"})

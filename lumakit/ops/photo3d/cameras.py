@@ -83,7 +83,7 @@ def projection(pose: Pose, size: Size, swing: float, focus: float, crop: float =
     scale, terms = zoom * (1 - growth * focus), []
     for side, shift, pan in ((width, -pose.right * swing, pose.pan_x), (height, pose.up * swing, pose.pan_y)):
         centre, room = (side - 1) / 2, (1 - 1 / pose.zoom) / 2
-        offset = centre * (1 - scale) - zoom * (shift * focus + side * float(np.clip(pan, -room, room)))
+        offset = centre * (1 - scale) - zoom * (shift * focus + (side - 1) * float(np.clip(pan, -room, room)))
         terms += [offset, zoom * (shift - centre * growth)]
     return Projection(scale, zoom * growth, *terms)
 

@@ -14,6 +14,6 @@ class Skyrefine(Params):
     ground_balance: float = param(0.0, "Takes the colour cast out of everything else.", 0, 1)
     reach: float = param(16.0, "How far the matte's edge may move, in pixels at a long side of 1024.", 2, 256)
     edge: float = param(0.01, "The least contrast that the matte follows.", 0.001, 0.5)
-    sharpness: float = param(10.0, "How firmly the matte is driven to 0 and 1.", 0, 50)
+    sharpness: float = param(14.0, "How firmly the matte is driven to 0 and 1.", 0, 50)
     margin: float = param(0.0, "Decide a given mask anew by colour, this far from its edge, in the same pixels.", 0, 64)
     refine: bool = param(True, "Fit the mask to the picture's edges. Without it, the mask is used as it is.")

@@ -56,8 +56,9 @@ def _layers(s: Array, params: Tonemap) -> tuple[Array, Array]:
     small = shrunk(s, params.solve_size)
     fine = base_layer(small, params.smoothness, params.smoothness / 100, params.iterations, growth=4)
     quarter = kernels.resize(fine, scaled(size_of(fine), 1 / 4))
-    coarse = kernels.resize(base_layer(quarter, params.smoothness / 3, 0, 10, growth=2), size_of(fine))
-    line = guided.local_line(fine, coarse, max(2, short_side(fine) // 100), 0.02)
+    # The line is fitted before enlarging. An enlarged base has soft edges, which compression would turn into halos.
+    coarse = base_layer(quarter, params.smoothness / 3, 0, 10, growth=2)
+    line = guided.local_line(quarter, coarse, max(1, short_side(quarter) // 100), 0.02)
     if small is not s:
         fine = guided.applied(s, guided.local_line(small, fine, 1, 0.01))
     return fine, guided.applied(fine, line)

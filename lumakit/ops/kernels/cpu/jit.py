@@ -81,10 +81,12 @@ def compiled(function: Callable[..., None], *types: Any) -> Callable[..., None]:
         except numba.core.errors.NumbaError:
             raise
         except Exception:
-            # The cache entry is damaged, or its disk is full. Forget the entry, and do without this time.
-            with suppress(OSError):
+            # The cache entry is damaged, so it is made anew. If its disk is full, this process does without.
+            try:
                 dispatcher.recompile()
-            dispatcher = numba.njit(**OPTIONS)(function)
-            dispatcher.compile(types)
+                dispatcher.compile(types)
+            except OSError:
+                dispatcher = numba.njit(**OPTIONS)(function)
+                dispatcher.compile(types)
         dispatcher.disable_compile()
         return dispatcher

@@ -1,0 +1,220 @@
+"""Measure speed and memory, as Markdown tables. Run it on an idle machine.
+
+targets  each op warm, at the size that its target names
+scaling  warm time for each megapixel, and peak memory, at several sizes, beside the nearest peer in OpenCV or FFmpeg
+batch    whole runs over folders
+"""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from lumakit.batch import machine
+
+machine.prepare_process()
+
+import av.filter  # noqa: E402
+import cv2  # noqa: E402
+import numpy as np  # noqa: E402
+import samples  # noqa: E402
+import skimage.data  # noqa: E402
+
+import lumakit  # noqa: E402
+from lumakit.batch.work import network  # noqa: E402
+from lumakit.io import zoo  # noqa: E402
+from lumakit.ops.catalog import OPS  # noqa: E402
+
+FRAMES = 10
+Call = tuple[Any, dict[str, Any]]
+
+
+def call_of(name: str, width: int, height: int) -> Call:
+    left, _, disparity = skimage.data.stereo_motorcycle()
+    photo = cv2.resize(skimage.data.rocket() if name == "skyrefine" else left, (width, height))
+    depth = cv2.resize(np.nan_to_num(disparity, posinf=10), (width, height), interpolation=cv2.INTER_NEAREST)
+    calls: dict[str, Callable[[], Call]] = {
+        "lowlight": lambda: (samples.darkened(photo), {}),
+        "tonemap": lambda: (samples.radiance(photo), {}),
+        "colorize": lambda: (photo[..., 1].copy(), {"hints": samples.strokes(photo)}),
+        "depth": lambda: (photo, {"depth": depth[::8, ::8].copy()}),
+        "defocus": lambda: (photo, {"depth": depth, "focus": (0.55, 0.55)}),
+        "haze": lambda: (photo, {"depth": depth}),
+        "material": lambda: (photo, {"preset": "wet"}),
+        "photo3d": lambda: (photo, {"depth": depth, "view": (1, 0), "focus": (0.5, 0.5)}),
+        "stabilize": lambda: (samples.panned(photo, FRAMES, 0.1), {}),
+    }
+    return calls[name]() if name in calls else (photo, {})
+
+
+def milliseconds(task: Callable[[], object], runs: int = 3) -> float:
+    """The best of several runs, after one to warm up."""
+    times = []
+    for _ in range(runs + 1):
+        start = time.perf_counter()
+        task()
+        times.append(1000 * (time.perf_counter() - start))
+    return min(times[1:] or times)
+
+
+def warm(name: str, width: int, height: int, runs: int = 3, **changes: Any) -> float:
+    image, arguments = call_of(name, width, height)
+    total = milliseconds(lambda: getattr(lumakit, name)(image, **arguments | changes), runs)
+    return total / FRAMES if name == "stabilize" else total
+
+
+def targets() -> Iterator[tuple[str, float, float]]:
+    """What was measured, and its milliseconds and target."""
+    hd, megapixel, phone = (1920, 1080), (1250, 800), (4032, 3024)
+    yield "lowlight, 1080p", warm("lowlight", *hd), 150
+    yield "lowlight `fast`, 1080p", warm("lowlight", *hd, preset="fast"), 25
+    yield "tonemap, 1080p", warm("tonemap", *hd), 400
+    sky = network(str(zoo.SHIPPED_SKY), zoo.Tensors(), machine.cores())
+    yield "the sky network", milliseconds(lambda: sky(np.zeros((3, 224, 224), np.float32))), 60
+    yield "skyrefine matte, 12 MP", (matte := warm("skyrefine", *phone, emit="matte")), 300
+    yield "skyrefine effects, 12 MP", warm("skyrefine", *phone) - matte, 700
+    for name, target in (("colorize", 150), ("depth", 200), ("defocus", 250)):
+        yield f"{name}, 1 MP", warm(name, *megapixel), target
+    fog = {"absorption": 0, "scattering": 1, "blur": 24}
+    plain = warm("haze", 1600, 1120, runs=0, scheme="plain", **fog)
+    yield "haze, 1600x1120, sigma 25", (fast := warm("haze", 1600, 1120, **fog)), 250
+    yield "the same, against 1/50 of the plain scheme", fast, plain / 50
+    yield "intrinsic highlights, 1128x1504", warm("intrinsic", 1128, 1504, emit="diffuse"), 150
+    yield "intrinsic, 1128x1504", warm("intrinsic", 1128, 1504), 1000
+    one, many = (warm("photo3d", *hd, view=None, fps=frames, seconds=1) for frames in (4, 24))
+    yield "photo3d layers, 1080p", one - (many - one) / 5, 500
+    yield "photo3d frame, 1080p", (many - one) / 20, 25
+    for style in ("cartoon", "watercolour", "oil", "pencil"):
+        yield f"stylize `{style}`, 1080p", warm("stylize", *hd, style=style), 400
+    yield "stabilize, a 720p frame", warm("stabilize", 1280, 720), 40
+    yield (
+        "stabilize with a guide, a 720p frame",
+        warm("stabilize", 1280, 720, guide=call_of("stabilize", 1280, 720)[0]),
+        40,
+    )
+
+
+def _deflicker(frames: Sequence[Any]) -> None:
+    graph = av.filter.Graph()
+    source = graph.add_buffer(
+        width=frames[0].shape[1], height=frames[0].shape[0], format=av.VideoFormat("rgb24"), time_base=Fraction(1, 30)
+    )
+    graph.link_nodes(source, graph.add("deflicker"), graph.add("buffersink")).configure()
+    for frame in (*frames, None):
+        graph.push(None if frame is None else av.VideoFrame.from_ndarray(frame, "rgb24"))
+    for _ in frames:
+        graph.pull()
+
+
+DISC = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (37, 37))
+# The nearest thing in the libraries that are installed anyway. Most do a simpler job.
+PEERS: dict[str, tuple[str, Callable[..., object]]] = {
+    "lowlight": ("NL-means", lambda x: cv2.fastNlMeansDenoisingColored(x, None, 10, 10)),
+    "tonemap": ("Mantiuk", lambda x: cv2.createTonemapMantiuk().process(x + 1e-6)),
+    "skyrefine": ("GrabCut", lambda x: cv2.grabCut(x, None, (1, 1, x.shape[1] - 2, len(x) // 2), None, None, 1, cv2.GC_INIT_WITH_RECT)),
+    "colorize": ("Telea inpainting", lambda x, hints: cv2.inpaint(hints[..., :3].copy(), 255 - hints[..., 3], 3, cv2.INPAINT_TELEA)),
+    "depth": ("bicubic and bilateral", lambda x, depth: cv2.bilateralFilter(cv2.resize(depth, x.shape[1::-1], interpolation=cv2.INTER_CUBIC), 17, 4, 8)),
+    "defocus": ("one disc, no depth", lambda x, **_: cv2.filter2D(x, -1, DISC / DISC.sum())),
+    "haze": ("one Gaussian, no depth", lambda x, **_: cv2.GaussianBlur(x.astype(np.float32), (0, 0), 5)),
+    "intrinsic": ("illuminationChange", lambda x: cv2.illuminationChange(x, np.full(x.shape[:2], 255, np.uint8))),
+    "material": ("detailEnhance", lambda x, **_: cv2.detailEnhance(x)),
+    "stylize": ("stylization", cv2.stylization),
+    "photo3d": ("Telea at depth edges", lambda x, depth, **_: cv2.inpaint(x, np.uint8(cv2.dilate(depth, np.ones((1, 25))) > depth + 3), 3, cv2.INPAINT_TELEA)),
+    "stabilize": ("FFmpeg deflicker", _deflicker),
+}  # fmt: skip
+
+
+def _size(megapixels: float) -> tuple[int, int]:
+    unit = round((megapixels * 1e6 / 12) ** 0.5 / 12) * 12
+    return 4 * unit, 3 * unit
+
+
+def _measured(name: str, megapixels: float) -> str:
+    took = warm(name, *_size(megapixels), runs=1) / np.prod(_size(megapixels)) * 1e6
+    return f"{took:.0f} ms, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+
+
+def scaling(names: Sequence[str], sizes: Sequence[float]) -> Iterator[Sequence[str]]:
+    yield "Command", *(f"{size:g} MP" for size in sizes), "Peer at 1 MP"
+    # A new process for each figure, so that its peak memory is its own.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for name in names:
+            figures = [pool.submit(_measured, name, size).result() for size in sizes]
+            (peer, function), (image, arguments) = PEERS[name], call_of(name, *_size(1))
+            took = milliseconds(partial(function, image, **arguments), 0) / (FRAMES if name == "stabilize" else 1)
+            yield name, *figures, f"{peer}: {took:.0f} ms"
+
+
+def _process(*arguments: object, **environment: str) -> tuple[float, float, float]:
+    """Wall seconds, CPU seconds, and the peak megabytes of the largest process."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "lumakit", *map(str, arguments)], env=os.environ | environment)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"lumakit {arguments[0]} failed")
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def batch(work: Path) -> Iterator[Sequence[str]]:
+    yield "Run", "Result", "Target"
+    lumakit.write(work / "a.jpg", call_of("lowlight", 1920, 1080)[0])
+    lumakit.write(work / "b.jpg", np.zeros((8, 8), np.uint8))
+    for source, count in (("a", 20), ("a", 200), ("b", 10_000)):
+        (work / str(count)).mkdir()
+        for number in range(count):
+            shutil.copy(work / f"{source}.jpg", work / f"{count}/{number}.jpg")
+    for count in (20, 200):
+        wall, busy, peak = _process("lowlight", work / str(count), "-o", f"{work}/out/")
+        yield (
+            f"lowlight, {count} photos of 1080p",
+            f"{wall:.1f} s, {busy / wall / machine.cores():.0%} busy, {peak:.0f} MB",
+            "85% busy" * (count > 20),
+        )
+    again = [
+        _process("lowlight", work / "10000", "--strength", 0, "--update", "-o", f"{work}/small/") for _ in range(2)
+    ]
+    yield "`--update`, 10,000 files up to date", f"{again[1][0]:.2f} s", "2 s"
+    for name, *flags in (("lowlight",), ("material", "--preset", "wet"), ("photo3d", "--seconds", 0.1)):
+        cold, cached = (
+            _process(name, work / "a.jpg", *flags, "-o", f"{work}/out/", LUMAKIT_CACHE=f"{work}/{name}")[0]
+            for _ in range(2)
+        )
+        yield f"compiling on the first use of {name}", f"{cold - cached:.1f} s", "10 s"
+
+
+def _print(rows: Iterator[Sequence[str]]) -> None:
+    for index, row in enumerate(rows):
+        print(f"| {' | '.join(row)} |" + f"\n|{'---|' * len(row)}" * (index == 0), flush=True)
+    print()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("tables", nargs="*", default=["targets", "scaling", "batch"])
+    parser.add_argument("--ops", nargs="+", default=list(OPS), choices=list(OPS))
+    parser.add_argument("--megapixels", nargs="+", type=float, default=[1, 2, 12])
+    args = parser.parse_args()
+    if "targets" in args.tables:
+        rows = ((what, f"{took:.0f}", f"{target:.0f}", "short" * (took > target)) for what, took, target in targets())
+        _print(chain([("Warm", "ms", "Target", "")], rows))
+    if "scaling" in args.tables:
+        _print(scaling(args.ops, args.megapixels))
+    if "batch" in args.tables:
+        with tempfile.TemporaryDirectory() as work:
+            _print(batch(Path(work)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,218 @@
+"""What cron, make and clusters rely on, with real processes."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import COMMAND, ROOT, listing, load, refused, rows, run, save, save_video, wait_for
+
+from lumakit.batch import executors, machine
+from lumakit.batch.freshness import Records
+from lumakit.batch.jobs import Job, Outcome, Recipe, Source, Target
+from lumakit.batch.options import Files, Looking
+from lumakit.ops.catalog import OPS
+from lumakit.ops.declare import Step
+
+pytestmark = pytest.mark.usefixtures("inbox")
+RECIPE = Recipe({"": (Step(OPS["lowlight"], OPS["lowlight"].params()),)}, {}, Files(), Looking())
+
+
+def redone(*flags, command="lowlight"):
+    run(command, "in", "-o", "out/", "--update", "--report", "r.jsonl", *flags)
+    return sorted(Path(row["input"]).name for row in rows("r.jsonl") if row["status"] == "done")
+
+
+def test_update_redoes_only_what_changed():
+    both = ["a.png", "b.png"]
+    assert (redone(), redone()) == (both, [])
+    os.utime("in/a.png", (1, 1))
+    assert redone() == ["a.png"]
+    Path("out/b.png").write_text("overwritten by something else")
+    assert redone() == ["b.png"]
+    assert (redone("--strength", 0.5), redone("--strength", 0.5, "--jobs", 1)) == (both, [])
+    Path("out/.lumakit-update").write_bytes(b'\xff{"version": 1, "out\n[]\n{"version": 1, "output": []}')
+    assert (redone(), redone()) == (both, [])
+
+
+def test_update_follows_side_inputs_and_models(stage):
+    shutil.copy(ROOT / "lumakit/io/sky.onnx", "m.onnx")
+    for name in "ab":
+        save(f"masks/{name}.png", stage.sky)
+    flags = ("--mask", "masks", "--sky-model", "m.onnx", "--emit", "matte")
+    redone(*flags, command="skyrefine")
+    save("masks/b.png", stage.ball)
+    assert redone(*flags, command="skyrefine") == ["b.png"]
+    os.utime("m.onnx", (1, 1))
+    assert redone(*flags, command="skyrefine") == ["a.png", "b.png"]
+
+
+def test_a_record_of_format_1_still_counts():
+    """Promised to users: this line must keep meaning that the job is up to date."""
+    for path, text in (("in/a.png", "in"), ("a.png", "out")):
+        Path(path).write_text(text)
+        os.utime(path, (1, 1))
+    Path(".lumakit-update").write_text(
+        '{"version": 1, "output": "a.png", "key": "d4cbc9b1c4aa02eb875fd172", "files": {"a.png": [3, 1000000000]}}'
+    )
+    job, records = Job(Source("in/a.png"), (Target("result", "a.png", "png"),)), Records(RECIPE)
+    assert records.is_fresh(job, records.key(job)), records.key(job)
+
+
+def test_a_file_that_changes_during_its_job_is_not_recorded():
+    job, records = Job(Source("in/a.png"), (Target("result", "a.png", "png"),)), Records(RECIPE)
+    key = records.key(job)
+    os.utime("in/a.png", (1, 1))
+    records.remember(job, key, Outcome("done", written={"a.png": (1, 1)}))
+    assert not Path(".lumakit-update").exists()
+
+
+def test_help_and_an_up_to_date_run_import_nothing_heavy():
+    redone()
+    for arguments in (["--help"], ["haze", "--help"], ["lowlight", "in", "-o", "out/", "--update"]):
+        imports = run(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr.decode()
+        assert {line.split("|")[-1].strip() for line in imports.splitlines()}.isdisjoint(
+            {"numpy", "cv2", "av", "numba", "torch"}
+        )
+
+
+def test_no_clobber_fail_fast_and_files_from():
+    save("out/a.png", old := np.zeros((1, 1), np.uint8))
+    run("lowlight", "--files-from", "-", "-o", "out/", "--no-clobber", stdin=b"in/a.png\0in/b.png\0")
+    assert np.array_equal(load("out/a.png"), old)
+    assert listing("out") == ["a.png", "b.png"]
+    Path("list").write_bytes(b"missing.png\r\nin/a.png\r\n")
+    assert "missing.png" in refused("lowlight", "--files-from", "list", "-o", "fast/", "--fail-fast", "--jobs", 1)
+    assert listing("fast") == []
+
+
+@pytest.fixture
+def busy(stage):
+    """A run that is in the middle of writing out/v.mp4, since its input is a pipe that stays open."""
+    save_video("v.nut", stage.clip(frames=200))
+    os.mkfifo("v.mp4")
+    Path("out").mkdir()
+    Path("out/v.mp4").write_text("old")
+    started = []
+
+    def start(*more):
+        process = subprocess.Popen(
+            [COMMAND, "lowlight", "v.mp4", *more, "-o", "out/", "--report", "r.jsonl", "--jobs", "1"]
+        )
+        pipe = open("v.mp4", "wb", buffering=0)  # noqa: SIM115
+        started.append((process, pipe))
+        pipe.write(Path("v.nut").read_bytes())
+        wait_for(lambda: list(Path("out").glob(".lumakit-*/0")))
+        return process
+
+    yield start
+    for process, pipe in started:
+        pipe.close()
+        process.kill()
+        process.wait()
+
+
+@pytest.mark.parametrize("more", [(), ("in/a.png",)])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_removes_temporary_files_and_ends_the_process_by_itself(busy, number, more):
+    process = busy(*more)
+    process.send_signal(number)
+    assert process.wait(20) == -number
+    assert os.listdir("out") == ["v.mp4"]
+    assert Path("out/v.mp4").read_text() == "old"
+
+
+def test_a_killed_runs_files_are_cleared_by_the_next_and_a_live_ones_are_not(busy):
+    process = busy()
+    run("lowlight", "in/a.png", "-o", "out/")
+    assert list(Path("out").glob(".lumakit-*/0"))
+    process.kill()
+    process.wait()
+    run("lowlight", "in/a.png", "-o", "out/")
+    assert sorted(os.listdir("out")) == ["a.png", "v.mp4"]
+
+
+def test_a_killed_worker_fails_only_its_own_file(busy):
+    process = busy("in")
+    psutil.Process(process.pid).children()[0].kill()
+    assert process.wait(60) == 1
+    assert [(row["status"], row["error"] and "SIGKILL" in row["error"]) for row in rows("r.jsonl")] == [
+        ("failed", True),
+        *[("done", None)] * 2,
+    ]
+    assert sorted(os.listdir("out")) == ["a.png", "b.png", "v.mp4"]
+
+
+def test_overlapping_runs_with_a_cold_cache_and_then_a_damaged_one(here):
+    run("lowlight", "in", "-o", "expected/")
+    environment = os.environ | {"LUMAKIT_CACHE": str(here / "cache")}
+    processes = [
+        subprocess.Popen([COMMAND, "lowlight", "in", "-o", "out/", "--update"], env=environment) for _ in range(2)
+    ]
+    assert [process.wait(200) for process in processes] == [0, 0]
+    assert listing("out") == [".lumakit-update", "a.png", "b.png"]
+    for path in Path("cache").rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:20])
+    run("lowlight", "in/a.png", "-o", "out/", env=environment)
+    assert b"compiling" not in run("lowlight", "in/a.png", "-o", "out/", "-v", env=environment).stderr
+    assert all(np.array_equal(load(f"out/{name}"), load(f"expected/{name}")) for name in ("a.png", "b.png"))
+
+
+def test_crons_bare_environment_and_a_loop_that_reads_standard_input(here):
+    line = f'ls in | while read name; do {COMMAND} lowlight "in/$name" -o out/; done'
+    done = subprocess.run(["/bin/sh", "-c", line], env={"PATH": "/usr/bin:/bin"}, capture_output=True, check=True)
+    assert (done.stdout, done.stderr, listing("out")) == (b"", b"", ["a.png", "b.png"])
+
+
+def test_with_no_home_to_write_to_kernels_are_cached_in_a_private_temporary_folder(here):
+    run("lowlight", "in/a.png", "--preset", "fast", "-o", "out/", env={"HOME": "/dev/null", "TMPDIR": str(here)})
+    folder = here / f"lumakit-{os.getuid()}"
+    assert list(folder.rglob("*.nbc"))
+    assert folder.stat().st_mode & 0o777 == 0o700
+
+
+@pytest.mark.parametrize("name", ["old.png", "old.mp4"])
+def test_a_full_disk_is_one_line_and_leaves_the_old_output(name):
+    Path(name).write_text("old")
+
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))
+
+    line = refused("lowlight", "in/a.png", "--strength", 0, "-o", name, preexec_fn=no_room)
+    assert f"{name}: cannot write: file too large" in line
+    assert (Path(name).read_text(), listing()) == ("old", ["in/a.png", "in/b.png", name])
+
+
+def test_a_folder_that_cannot_be_made():
+    assert "cannot write" in refused("lowlight", "in/a.png", "-o", "in/b.png/c.png")
+
+
+def test_an_output_keeps_its_permissions_and_a_link_is_written_through():
+    Path("real.png").touch(0o640)
+    os.symlink("real.png", "link.png")
+    run("lowlight", "in/a.png", "-o", "link.png")
+    assert Path("link.png").is_symlink()
+    assert (load("real.png").shape, Path("real.png").stat().st_mode & 0o777) == ((96, 128, 3), 0o640)
+
+
+def test_workers_respect_memory(monkeypatch):
+    jobs = [Job(Source("in/a.png"))] * 20
+    monkeypatch.setattr(machine, "free_memory", lambda: 10**11)
+    assert executors.workers_for(jobs, RECIPE, 8) == 8
+    monkeypatch.setattr(machine, "free_memory", lambda: 10**9)
+    assert executors.workers_for(jobs, RECIPE, 8) == 2
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_a_depfile_makes_make_follow_a_preset_with_an_awkward_name():
+    Path("my $1 #.yaml").write_text("lowlight: {strength: 0}")
+    Path("Makefile").write_text(f"a.png:\n\t{COMMAND} lowlight in/a.png -p my* -o $@ --depfile a.d\n-include a.d\n")
+    subprocess.run(["make", "-s"], check=True)
+    assert subprocess.run(["make", "-q"]).returncode == 0
+    os.utime("my $1 #.yaml", (2**31, 2**31))
+    assert subprocess.run(["make", "-q"], capture_output=True).returncode == 1

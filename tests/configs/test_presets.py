@@ -1,0 +1,100 @@
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
+
+from lumakit.configs import documents, settings
+from lumakit.errors import UsageError
+from lumakit.ops.catalog import OPS
+
+CLEAN = "# réglage\nhaze:\n  absorption: 0.001\n  depth_kind: distance\n"
+seeded = hypothesis_settings(derandomize=True, max_examples=300, deadline=None, database=None)
+
+
+@pytest.fixture
+def loaded(here):
+    def load(data, command="haze"):
+        (here / "p.yaml").write_bytes(data if isinstance(data, bytes) else data.encode())
+        return settings.step_for(OPS[command], ["p.yaml"], {}).params
+
+    return load
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+        ),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("depth_kind: distance", "Depth-Kind: Distance").replace("haze", "HAZE"),
+        CLEAN.replace("0.001", "1e-3"),
+        CLEAN.replace("0.001", '"0.001"'),
+        "version: 1\n" + CLEAN,
+        "defocus: &shared {depth_kind: distance}\nhaze:\n  <<: *shared\n  absorption: 0.001",
+    ],
+)
+def test_presets_as_people_save_them(loaded, data):
+    assert loaded(data) == OPS["haze"].params(absorption=0.001, depth_kind="distance")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("haze:\n\tblur: 1", "p.yaml:2: there is a tab"),
+        ("haze:\n  blur: 0,5", "p.yaml:2: blur '0,5': it has a decimal comma; write 0.5"),
+        ("haze: {blur: 0,5}", "p.yaml:1: .*decimal comma"),
+        ("haze:\n  blur: 1\n  Blur: 2", "p.yaml:3: 'Blur' is repeated"),
+        ("haze:\n  blur: on", "p.yaml:2: blur 'on': must be a number"),
+        ("haze:\n  blur: .nan", "p.yaml:2: blur"),
+        ("haze:\n  blurr: 1", "p.yaml:2: unknown key 'blurr'; did you mean 'blur'"),
+        ("haze:\n  airlight: #ffffff", "p.yaml:2: airlight: .*in quotes"),
+        ("haze:\n  airlight: blurple", "p.yaml:2: airlight 'blurple': not a colour"),
+        ("hase:\n  blur: 1", "p.yaml:1: unknown command 'hase'; did you mean 'haze'"),
+        ("lowlight:\n  strength: 1", "no settings for haze"),
+        ("version: 2\nhaze:", "p.yaml:1: format version 2"),
+        ("haze: &a [*a]", "contains itself"),
+        ("a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)), "aliases"),
+        pytest.param("haze:\n" + "#" * 1_000_000, "over the limit of 1 MB", id="large"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(loaded, text, message):
+    with pytest.raises(UsageError, match=message):
+        loaded(text)
+
+
+def test_a_colour_of_digits_stays_a_colour(loaded):
+    assert loaded("haze:\n  airlight: 001100").airlight == "001100"
+
+
+def test_later_presets_win_and_flags_win_over_all():
+    op = OPS["haze"]
+    params = settings.step_for(op, ["smog", "fog"], settings.from_flags(op.params, {"blur": "3"})).params
+    assert (params.airlight, params.absorption, params.blur) == ("b5a58a", 0.9, 3)
+
+
+@pytest.mark.parametrize("name", settings.built_in(settings.PIPELINES))
+def test_a_built_in_pipeline_prints_as_itself(name, here):
+    steps = settings.pipeline(name, (), {})
+    (here / "p.yaml").write_text(settings.as_yaml(steps, as_pipeline=True))
+    assert settings.pipeline("p.yaml", (), {}) == steps
+
+
+@seeded
+@given(st.binary(max_size=60) | st.text("haze:blur -\n\t[]{},&*a!?#'\"<1.", max_size=60).map(str.encode))
+def test_any_bytes_parse_or_give_one_line(data):
+    try:
+        entries = documents.parse(data, "p").mapping("commands")
+        for entry in entries.values():
+            settings.validated(OPS["haze"].params, entry.mapping("settings"))
+    except UsageError as error:
+        assert str(error).startswith("p")
+
+
+@seeded
+@given(st.floats(0, 20), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+def test_any_number_survives(value, encoding):
+    entries = documents.parse(yaml.safe_dump({"absorption": value}).encode(encoding), "p").mapping("")
+    assert settings.validated(OPS["haze"].params, entries).absorption == value

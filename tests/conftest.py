@@ -1,0 +1,62 @@
+import os
+
+# Idle OpenMP threads spin by default, which makes torch crawl when test processes share the cores.
+os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
+
+import numpy as np
+import pytest
+import skimage.data
+import torch
+from helpers import save
+
+from lumakit.cli.trials import Stage
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_fetched_models(tmp_path_factory):
+    os.environ["LUMAKIT_MODELS"] = str(tmp_path_factory.mktemp("models"))
+
+
+@pytest.fixture(params=["cpu", "torch-cpu"])
+def device(request):
+    """Under torch the default device is meta, so a tensor made without `device=` fails as it would on a GPU."""
+    with torch.device("meta"):
+        yield request.param
+
+
+@pytest.fixture
+def on_device(device):
+    def move(array):
+        array = np.ascontiguousarray(array, np.float32)
+        return array if device == "cpu" else torch.tensor(array, device="cpu")
+
+    return move
+
+
+@pytest.fixture(scope="session")
+def stage():
+    return Stage.of(96, 128)
+
+
+@pytest.fixture(scope="session")
+def photo():
+    return np.ascontiguousarray(skimage.data.chelsea()[::2, ::2])
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def inbox(here, stage):
+    """A working folder with `in/a.png` and `in/b.png`, both dark."""
+    save("in/a.png", stage.photo // 5)
+    save("in/b.png", stage.photo[::-1] // 4)
+    return here

@@ -1,0 +1,115 @@
+import base64
+import io
+import struct
+from pathlib import Path
+
+import cv2
+import numpy as np
+import OpenEXR
+import pytest
+import tifffile
+from helpers import refused, run, save
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+
+import lumakit
+from lumakit.errors import FileError
+from lumakit.frame import Frame
+from lumakit.io import embedded, metadata
+from lumakit.io.settings import Reading
+
+seeded = settings(derandomize=True, max_examples=200, deadline=None, database=None)
+PHOTO = Frame(np.zeros((8, 8, 3), np.uint8))
+
+
+def encoded(pixels, kind):
+    Image.fromarray(pixels).save(stream := io.BytesIO(), kind)
+    return stream.getvalue()
+
+
+def with_depth(photo, depth, piece=400, near=b"2"):
+    """A JPEG as Google's camera writes it, with the pieces of its extended XMP in reverse order."""
+    data = b'GDepth:Data="' + base64.b64encode(encoded(depth, "png")) + b'"'
+    bodies = [embedded.XMP + b'GDepth:Format="RangeInverse" GDepth:Near="' + near + b'" GDepth:Far="10"']
+    for start in reversed(range(0, len(data), piece)):
+        bodies.append(
+            embedded.EXTENDED_XMP + b"0" * 32 + struct.pack(">II", len(data), start) + data[start : start + piece]
+        )
+    return (
+        b"\xff\xd8"
+        + b"".join(b"\xff\xe1" + struct.pack(">H", len(b) + 2) + b for b in bodies)
+        + encoded(photo, "jpeg")[2:]
+    )
+
+
+def test_google_depth_comes_out_in_its_own_units(stage, here):
+    Path("a.jpg").write_bytes(with_depth(stage.photo, 255 - stage.ball))
+    run("depth", "a.jpg")
+    depth = lumakit.read("a.depth.exr")
+    assert (depth[58, 64], depth[5, 5]) == pytest.approx((2, 10), abs=0.1)
+    Path("a.jpg").write_bytes(with_depth(stage.photo, stage.ball, near=b"x"))
+    assert "embedded depth map is damaged" in refused("depth", "a.jpg")
+
+
+def test_an_exrs_z_channel(stage, here):
+    OpenEXR.File({}, {"RGB": np.float32(stage.photo / 255), "Z": stage.distance}).write("a.exr")
+    run("depth", "a.exr", "-o", "b.npy")
+    assert np.load("b.npy")[58, 64] == pytest.approx(3, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["d.png", "d.pgm", "d.pfm", "d.exr", "d.tif", "d.npy"])
+def test_a_map_in_any_format_keeps_its_units(stage, here, name):
+    values = np.full((24, 32), 700, np.float32)
+    writers = {
+        "d.png": lambda: cv2.imwrite(name, np.uint16(values)),
+        "d.pgm": lambda: Path(name).write_bytes(b"P5 32 24 1023\n" + values.astype(">u2").tobytes()),
+        "d.pfm": lambda: cv2.imwrite(name, values),
+        "d.exr": lambda: OpenEXR.File({}, {"Z": values}).write(name),
+        "d.tif": lambda: tifffile.imwrite(name, values),
+        "d.npy": lambda: np.save(name, values.astype(np.float64)),
+    }
+    writers[name]()
+    whole = name in ("d.png", "d.pgm")
+    run("depth", save("a.png", stage.photo), "--depth", name, "-o", out := "b.png" if whole else "b.tif")
+    np.testing.assert_allclose(cv2.imread(out, cv2.IMREAD_UNCHANGED), 700, atol=0.01)
+
+
+def test_a_real_iphone_portrait():
+    path = Path(__file__).parents[3] / "shared/data/rgbd/phone/pug_portrait.heic"
+    if not path.exists():
+        pytest.skip("the sample is not here")
+    depth = embedded.maps_in(path.read_bytes(), "a", Reading(), Frame(np.zeros((3, 4, 3))))["depth"]
+    assert (depth.size, depth.depth_kind) == ((576, 768), "disparity")
+    assert depth.pixels[400, 400] > depth.pixels[50, 400]
+
+
+@seeded
+@given(st.integers(10, 300), st.integers(2, 400), st.binary(min_size=1, max_size=6))
+def test_a_damaged_depth_map_is_read_or_named(piece, place, noise):
+    data = with_depth(PHOTO.pixels, np.full((8, 8), 255, np.uint8), piece)
+    assert embedded.maps_in(data, "a", Reading(), PHOTO)["depth"].pixels.max() == pytest.approx(10)
+    try:
+        found = embedded.maps_in(data[:place] + noise + data[place + len(noise) :], "a", Reading(), PHOTO)
+        assert all(np.isfinite(frame.pixels).all() for frame in found.values())
+    except FileError as error:
+        assert str(error).startswith("a: ")
+
+
+@seeded
+@given(st.integers(0, 80), st.binary(max_size=8))
+def test_damaged_exif_never_stops_a_picture(place, noise):
+    exif = Image.Exif()
+    exif[0x010F], exif[0x0112], exif[0x8769] = "Example", 6, {0x9003: "2020"}
+    data = exif.tobytes()
+    found = metadata.metadata_from({"exif": data[:place] + noise + data[place + len(noise) :]})
+    assert found.orientation in range(1, 9)
+    assert 0x0112 not in metadata.parsed_exif(found.exif)
+
+
+@seeded
+@given(st.text("abc \n", max_size=20))
+def test_only_stale_xmp_is_removed(text):
+    kept = f"<dc:title>{text}</dc:title>".encode()
+    stale = f"<tiff:Orientation>6</tiff:Orientation><Container:Directory a='{text}'><b/></Container:Directory>".encode()
+    assert metadata.without_stale(stale + kept + stale) == kept

@@ -1,0 +1,52 @@
+import hashlib
+import threading
+from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from helpers import listing, refused, run, save, save_model
+
+from lumakit.errors import FileError
+from lumakit.io import zoo
+
+
+@pytest.fixture
+def server(here, monkeypatch):
+    """A server on loopback with one model, which fetches go straight to."""
+    monkeypatch.setenv("LUMAKIT_MODELS", str(here / "models"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    save_model(here / "served.onnx", [[1, 0, 0]])
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=here)) as http:
+        threading.Thread(target=http.serve_forever, daemon=True).start()
+        yield http, f"http://127.0.0.1:{http.server_port}/served.onnx"
+        http.shutdown()
+
+
+def test_a_fetched_model_is_checked_listed_and_used(server, here, stage, capfd):
+    digest = hashlib.sha256((here / "served.onnx").read_bytes()).hexdigest()
+    path = zoo.fetch(replace(zoo.ENTRIES[0], url=server[1], sha256=digest), progress=True)
+    assert "100%" in capfd.readouterr().err
+    assert run("models", "path", "depth").stdout.decode().strip() == str(path)
+    assert b"installed" in run("models", "list").stdout
+    assert b"rough guess" not in run("depth", save("a.png", stage.photo), "-v").stderr
+
+
+def test_a_wrong_download_is_deleted(server, here):
+    assert "checksum" in refused("models", "fetch", "depth", "--url", server[1])
+    assert "answered 404" in refused("models", "fetch", "depth", "--url", server[1] + "x")
+    assert listing(here / "models") == []
+
+
+def test_no_connection_says_where_to_put_the_file(server, here):
+    server[0].shutdown()
+    server[0].server_close()
+    with pytest.raises(FileError, match=f"offline.*{here}/models/sky.onnx"):
+        zoo.fetch(zoo.ENTRIES[2], False, server[1])
+
+
+def test_a_bad_model_is_named(here, stage):
+    save("a.png", stage.photo)
+    assert "no such model file" in refused("skyrefine", "a.png", "--sky-model", "x.onnx", code=2)
+    (here / "x.onnx").write_text("text")
+    assert "x.onnx: not an ONNX model" in refused("skyrefine", "a.png", "--sky-model", "x.onnx")

@@ -1,0 +1,88 @@
+"""The shared solvers against direct solutions, in a capped number of iterations."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from lumakit.frame import BT709, BT2020
+from lumakit.ops import colour
+from lumakit.ops.filters import domain, matting, poisson, pyramids
+from lumakit.ops.filters.shots import Cuts
+from lumakit.ops.kernels.arrays import to_host
+
+
+def direct(weight, b, links):
+    index = np.arange(weight.size).reshape(weight.shape)
+    matrix = sparse.diags(weight.ravel())
+    for a, c, k in ((index[:, 1:], index[:, :-1], links[0][:, 1:]), (index[1:], index[:-1], links[1][1:])):
+        step = sparse.eye(weight.size, format="csr")[a.ravel()] - sparse.eye(weight.size, format="csr")[c.ravel()]
+        matrix = matrix + step.T @ sparse.diags(k.ravel()) @ step
+    return spsolve(matrix.tocsc(), b.ravel()).reshape(b.shape)
+
+
+@pytest.mark.parametrize("strength", [1e-3, 2, 50])
+@pytest.mark.parametrize("even", [True, False])
+def test_poisson_converges_in_eight_cycles_at_any_weight(strength, even, on_device, random):
+    weight, goal = random.random((37, 52)) * strength, random.random((37, 52))
+    links = np.ones((2, 37, 52)) if even else random.uniform(0.2, 1, (2, 37, 52))
+    found = poisson.solve(on_device(weight), on_device([weight * goal]), None if even else on_device(links), 8)
+    np.testing.assert_allclose(to_host(found)[0], direct(weight, weight * goal, links), atol=2e-3)
+
+
+@pytest.mark.parametrize("width", [16, 700])
+def test_one_hint_on_each_side_of_an_edge_fills_its_side_at_any_sparsity(width, on_device):
+    guide = np.tile(np.arange(width) >= width * 0.4, (width // 2, 1)) * 0.5
+    confidence = np.full(guide.shape, 1e-12)
+    confidence[1, [1, -2]] = 2000
+    found = to_host(domain.solve(on_device(guide), on_device(guide * 2), on_device(confidence), 2, 0.02))
+    assert np.quantile(np.abs(found - guide * 2), 0.97) < 0.03
+
+
+def test_charbonnier_ignores_outliers_that_l2_follows(on_device, random):
+    target = np.where(random.random((40, 40)) < 0.1, 10.0, 1.0)
+    arguments = on_device(np.zeros((40, 40))), on_device(target), on_device(np.ones((40, 40)) * 20), 2, 0.1, 30
+    assert np.median(to_host(domain.solve(*arguments))) > 1.6
+    assert np.median(to_host(domain.solve(*arguments, outlier=0.05))) < 1.15
+
+
+def test_the_ldl_solve_recovers_a_plane_in_colour(on_device, random):
+    image = random.random((3, 32, 32))
+    matte = 0.5 * image[0] + 0.3 * image[1] + 0.2 * image[2]
+    planes = matting.fitted_planes(on_device(image), on_device(matte), on_device(random.random((32, 32))), 8, 1e-3)
+    np.testing.assert_allclose(to_host(matting.matte_from(on_device(image), planes, 0)), matte, atol=2e-3)
+
+
+def test_density_is_the_papers_kernel_sum(on_device):
+    image = on_device(np.array([0.5, 0.51, 0.9]) * np.ones((3, 1, 1)))
+    found = to_host(matting.density(image, image[0] < 0.505, image[0] > 0.505, 0.01, 8))
+    np.testing.assert_allclose(found[0], [0, np.exp(-1.5) / (2 * np.pi * 1e-4) ** 1.5, 0], rtol=1e-3, atol=1e-6)
+
+
+def test_filling_keeps_what_is_known_and_stays_within_it(on_device, random):
+    x, known = random.uniform(2, 3, (19, 30)), random.random((19, 30)) < 0.05
+    found = to_host(pyramids.filled_in(on_device(x * known), on_device(known)))
+    np.testing.assert_allclose(found[known], x[known], rtol=1e-5)
+    assert 2 <= found.min() <= found.max() <= 3
+
+
+@pytest.mark.parametrize(("encoding", "white"), [("srgb", 1), ("pq", 0.5807), ("hlg", 0.75)])
+def test_curves_put_white_where_the_standards_do_and_invert(encoding, white, on_device):
+    light = np.geomspace(1e-3, 4, 50) * np.ones((3, 1, 1))
+    back = colour.recoded(colour.recoded(on_device(light), "linear", encoding), encoding, "linear")
+    np.testing.assert_allclose(to_host(back), light, rtol=2e-3)
+    np.testing.assert_allclose(
+        to_host(colour.recoded(on_device(np.ones((3, 1, 1))), "linear", encoding)), white, atol=1e-3
+    )
+
+
+def test_bt709_red_in_bt2020():
+    red = np.float32([1, 0, 0]).reshape(3, 1, 1)
+    np.testing.assert_allclose(colour.with_primaries(red, BT709, BT2020).ravel(), [0.6274, 0.0691, 0.0164], atol=1e-4)
+
+
+def test_a_cut_starts_a_shot_and_flicker_and_motion_do_not(stage, photo):
+    frames = [*stage.clip(0.3, 6), *(np.roll(photo[:96, :128], 2 * n, 1) for n in range(3))]
+    cuts = Cuts()
+    starts = [cuts.starts_shot(np.float32(frame).transpose(2, 0, 1) / 255) for frame in frames]
+    assert np.flatnonzero(starts).tolist() == [0, 6]

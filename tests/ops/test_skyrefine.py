@@ -1,0 +1,98 @@
+import cv2
+import numpy as np
+import pytest
+import skimage.data
+from helpers import psnr, save_model
+
+import lumakit
+from lumakit.io.zoo import SHIPPED_SKY
+from lumakit.ops.measures.mattes import iou
+
+
+@pytest.fixture
+def night(random):
+    """A noisy blue sky with a star, over dark ground with a mast and a cable."""
+    sky = np.ones((384, 512), np.float32)
+    sky[260:], sky[100:, 200:204] = 0, 0
+    cv2.line(sky, (0, 235), (511, 250), 0, 2)
+    image = (
+        sky[..., None] * (0.3, 0.35, 0.5)
+        + (1 - sky[..., None]) * (0.12, 0.1, 0.05)
+        + random.normal(0, 0.01, (384, 512, 3))
+    )
+    image[50:52, 400:402] = 0.95
+    return image.astype(np.float32), sky
+
+
+def test_the_shipped_model_is_small_and_finds_a_real_sky():
+    matte = lumakit.skyrefine(skimage.data.rocket(), emit="matte")
+    assert SHIPPED_SKY.stat().st_size < 3e6
+    assert matte[20:200, 120:280].mean() > 240
+    assert matte[415:].mean() < 40
+
+
+def test_a_picture_with_no_sky_is_unchanged(photo):
+    assert np.array_equal(lumakit.skyrefine(photo), photo)
+
+
+def test_a_small_mask_gets_its_mast_and_cable_back(night):
+    image, sky = night
+    matte = lumakit.skyrefine(image, mask=cv2.resize(sky, (32, 24), interpolation=cv2.INTER_AREA), emit="matte")
+    assert np.abs(matte - sky).mean() < 0.004
+    assert matte[120:230, 201:203].max() < 0.25
+
+
+def test_a_trimap_and_a_rough_annotation_are_decided_by_colour(night):
+    image, sky = night
+    trimap = np.full(sky.shape, 0.5, np.float32)
+    trimap[:80], trimap[300:] = 1, 0
+    assert iou(lumakit.skyrefine(image, trimap=trimap, emit="matte"), sky) > 0.99
+    rough = cv2.erode(sky, np.ones((3, 3)))
+    assert iou(lumakit.skyrefine(image, mask=rough, preset="annotate", emit="matte"), sky) > iou(rough, sky) + 0.005
+
+
+def test_effects_darken_and_denoise_the_sky_and_keep_the_star_and_the_ground(night):
+    image, sky = night
+    result, patch = lumakit.skyrefine(image, mask=sky), np.s_[10:90, 10:150, 1]
+    assert result[patch].mean() < 0.9 * image[patch].mean()
+    assert result[patch].std() < 0.4 * image[patch].std()
+    assert result[50:52, 400:402].mean() > 0.75
+    assert psnr(result[280:], image[280:]) > 55
+
+
+def test_sky_and_ground_have_their_own_white_balance(night):
+    image, sky = night
+    orange = np.ascontiguousarray(image[..., ::-1])
+    sky_only, both = (lumakit.skyrefine(orange, mask=sky, sky_balance=1, ground_balance=g) for g in (0, 1))
+    assert np.ptp(sky_only[:80].mean((0, 1))) < 0.4 * np.ptp(orange[:80].mean((0, 1)))
+    assert np.ptp(both[300:].mean((0, 1))) < 0.6 * np.ptp(sky_only[300:].mean((0, 1)))
+
+
+def test_a_new_sky_and_a_cutout_have_no_fringe_of_the_old_one(night):
+    image, sky = (cv2.GaussianBlur(x, (0, 0), 1) for x in night)
+    result = lumakit.skyrefine(image, mask=sky, replace=np.full((9, 16, 3), (0.9, 0.4, 0.05), np.float32))
+    np.testing.assert_allclose(result[20, 20], (0.9, 0.4, 0.05), atol=0.01)
+    assert np.quantile(result[90:, :, 2], 0.995) < 0.2
+    cutout = lumakit.skyrefine(image, mask=sky, emit="cutout")
+    assert cutout[20, 20, 3] == 0
+    assert np.quantile((cutout[..., 2] * cutout[..., 3])[90:], 0.995) < 0.2
+
+
+def test_another_network_with_its_normalisation_beside_it(night, tmp_path):
+    image, sky = night
+    model = save_model(tmp_path / "blue.onnx", [[0, 0, 1]], shape=(96, 96))
+    model.with_suffix(".yaml").write_text("mean: [0, 0, 0.3]\nstd: [1, 1, 0.02]\n")
+    assert iou(lumakit.skyrefine(image, sky_model=model, emit="matte"), sky) > 0.97
+
+
+def test_the_matte_of_a_video_is_steadier_than_its_frames_own(night, tmp_path, random):
+    frames = [night[0] + random.normal(0, 0.04, night[0].shape).astype(np.float32) for _ in range(6)]
+    frames = [
+        np.uint8(cv2.resize(frame, (128, 96), interpolation=cv2.INTER_NEAREST).clip(0, 1) * 255) for frame in frames
+    ]
+    model = save_model(tmp_path / "blue.onnx", [[0, 0, 1]], shape=(96, 128))
+    model.with_suffix(".yaml").write_text("mean: [0, 0, 0.3]\nstd: [1, 1, 0.04]\n")
+    settings = {"sky_model": model, "emit": "matte", "refine": False}
+    apart = np.stack([lumakit.skyrefine(frame, **settings) for frame in frames])
+    together = lumakit.skyrefine(frames, **settings)
+    assert np.abs(np.diff(together / 1, axis=0)).mean() < 0.8 * np.abs(np.diff(apart / 1, axis=0)).mean()
