@@ -123,7 +123,7 @@ def _apply(op: Op, image: Any, arguments: dict[str, Any]) -> Any:
     device, moving = device_for(device_name.device, machine.gpus()), _is_clip(image)
     pictures: Sequence[Any] = image if moving else [image]
     sides = {name: _side_frames(name, value, len(pictures), linear) for name, value in given.items()}
-    context = {"models": models, "wanted": frozenset(layers), "moving": moving}
+    context: dict[str, Any] = {"models": models, "wanted": frozenset(layers), "moving": moving}
     chain, dtype = scenes.active(steps, layers), np.asarray(pictures[0]).dtype
 
     def loaded() -> Iterator[Scene]:
@@ -161,4 +161,5 @@ def _function(op: Op) -> Callable[..., Any]:
     return function
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {"read": read, "write": write} | {n: _function(op) for n, op in OPS.items()}
+FUNCTIONS: dict[str, Callable[..., Any]] = {"read": read, "write": write}
+FUNCTIONS.update({name: _function(op) for name, op in OPS.items()})

@@ -123,17 +123,33 @@ DISC = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (37, 37))
 PEERS: dict[str, tuple[str, Callable[..., object]]] = {
     "lowlight": ("NL-means", lambda x: cv2.fastNlMeansDenoisingColored(x, None, 10, 10)),
     "tonemap": ("Mantiuk", lambda x: cv2.createTonemapMantiuk().process(x + 1e-6)),
-    "skyrefine": ("GrabCut", lambda x: cv2.grabCut(x, None, (1, 1, x.shape[1] - 2, len(x) // 2), None, None, 1, cv2.GC_INIT_WITH_RECT)),
-    "colorize": ("Telea inpainting", lambda x, hints: cv2.inpaint(hints[..., :3].copy(), 255 - hints[..., 3], 3, cv2.INPAINT_TELEA)),
-    "depth": ("bicubic and bilateral", lambda x, depth: cv2.bilateralFilter(cv2.resize(depth, x.shape[1::-1], interpolation=cv2.INTER_CUBIC), 17, 4, 8)),
+    "skyrefine": (
+        "GrabCut",
+        lambda x: cv2.grabCut(x, None, (1, 1, x.shape[1] - 2, len(x) // 2), None, None, 1, cv2.GC_INIT_WITH_RECT),
+    ),
+    "colorize": (
+        "Telea inpainting",
+        lambda x, hints: cv2.inpaint(hints[..., :3].copy(), 255 - hints[..., 3], 3, cv2.INPAINT_TELEA),
+    ),
+    "depth": (
+        "bicubic and bilateral",
+        lambda x, depth: cv2.bilateralFilter(
+            cv2.resize(depth, x.shape[1::-1], interpolation=cv2.INTER_CUBIC), 17, 4, 8
+        ),
+    ),
     "defocus": ("one disc, no depth", lambda x, **_: cv2.filter2D(x, -1, DISC / DISC.sum())),
     "haze": ("one Gaussian, no depth", lambda x, **_: cv2.GaussianBlur(x.astype(np.float32), (0, 0), 5)),
     "intrinsic": ("illuminationChange", lambda x: cv2.illuminationChange(x, np.full(x.shape[:2], 255, np.uint8))),
     "material": ("detailEnhance", lambda x, **_: cv2.detailEnhance(x)),
     "stylize": ("stylization", cv2.stylization),
-    "photo3d": ("Telea at depth edges", lambda x, depth, **_: cv2.inpaint(x, np.uint8(cv2.dilate(depth, np.ones((1, 25))) > depth + 3), 3, cv2.INPAINT_TELEA)),
+    "photo3d": (
+        "Telea at depth edges",
+        lambda x, depth, **_: cv2.inpaint(
+            x, np.uint8(cv2.dilate(depth, np.ones((1, 25))) > depth + 3), 3, cv2.INPAINT_TELEA
+        ),
+    ),
     "stabilize": ("FFmpeg deflicker", _deflicker),
-}  # fmt: skip
+}
 
 
 def _size(megapixels: float) -> tuple[int, int]:

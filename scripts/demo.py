@@ -1,4 +1,7 @@
-"""Run every command on scikit-image's sample pictures. With --gallery, also make the docs' before and after pictures."""
+"""Run every command on scikit-image's sample pictures.
+
+With --gallery, also make the docs' before and after pictures.
+"""
 
 import argparse
 import subprocess

@@ -33,7 +33,7 @@ def strokes(photo: Pixels, count: int = 220) -> Pixels:
 
 def panned(photo: Pixels, frames: int, flicker: float = 0) -> list[Pixels]:
     gains = np.exp(np.random.default_rng(0).normal(0, flicker, (frames, 2)))
-    fields = [np.linspace(*gain, photo.shape[1], dtype=np.float32)[:, None] for gain in gains]
+    fields = [np.linspace(gain[0], gain[1], photo.shape[1], dtype=np.float32)[:, None] for gain in gains]
     return [(np.roll(photo, -n, 1) * field).clip(0, 255).astype(np.uint8) for n, field in enumerate(fields)]
 
 

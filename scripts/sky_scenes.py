@@ -170,7 +170,7 @@ class Scenes:
         """Another picture's skyline, turned to reach in from a side or the top, so that sky lies under something."""
         picture, mask = self.skylines[self.random.integers(len(self.skylines))]
         rows = int(min(len(mask), (mask.mean() / 255 + self.between(0.05, 0.3)) * len(mask)))
-        turns = self.random.integers(1, 4)
+        turns = int(self.random.integers(1, 4))
         ground, sky = (np.rot90(self.fit(x[:rows]), turns) for x in (picture, mask))
         return ground, np.clip(1.2 - 1.4 * sky[..., None], 0, 1)
 
@@ -214,7 +214,7 @@ class Scenes:
         if self.chance(0.4):
             y, x = self.random.integers(512 - self.size, size=2)
             picture = picture + self.grain[y : y + self.size, x : x + self.size] * self.between(0, 0.15) ** 2
-        return np.rint(np.clip(picture, 0, 1) * 255) / 255
+        return np.rint(np.clip(picture, 0, 1) * 255).astype(np.float32) / np.float32(255)
 
     def draw(self) -> tuple[Pixels, Pixels]:
         picture, sky = self.crop()

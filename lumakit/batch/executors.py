@@ -36,7 +36,10 @@ def _stop(number: int, _: FrameType | None) -> None:
 
 
 def end_cleanly_on_signals() -> None:
-    """Remove temporary files, then end by the signal, so that a shell or make knows. One that nohup ignores stays so."""
+    """Remove temporary files, then end by the signal, so that a shell or make knows.
+
+    One that nohup ignores stays so.
+    """
     for number in STOPS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
@@ -130,10 +133,11 @@ def in_workers(jobs: Sequence[Job], recipe: Recipe, workers: int, threads: int, 
         for slot in range(workers):
             assign(slot)
         while busy:
-            for connection in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for connection in ready:
                 process, slot, index = busy[connection]
                 try:
-                    message = connection.recv()  # type: ignore[union-attr]
+                    message = connection.recv()
                 except (EOFError, OSError):
                     process.join()
                     message = _death(jobs[index], process.exitcode)

@@ -25,7 +25,10 @@ def _frames(flag: str, side: Clip) -> Iterator[Frame]:
 def with_sides(
     clip: Clip, sources: Mapping[str, Source], reading: Reading, look_inside: bool, stack: ExitStack
 ) -> Iterator[tuple[Frame, dict[str, Frame]]]:
-    """Each frame with its side inputs. With `look_inside`, the maps in the file come too, as "embedded depth" and so on."""
+    """Each frame with its side inputs.
+
+    With `look_inside`, the maps in the file come too, as "embedded depth" and so on.
+    """
     plain = replace(reading, encoding=None)
     clips = {flag: stack.enter_context(open_clip(side.path, side.members, plain)) for flag, side in sources.items()}
     streams = {flag: _frames(flag, side) for flag, side in clips.items()}

@@ -34,11 +34,8 @@ class Stage:
         lit = np.multiply.outer(np.sqrt(np.clip(1.2 - radius**2, 0, 1)), (0.8, 0.15, 0.1)) + glint[..., None]
         photo = np.where(ball[..., None], lit, photo) + random.normal(0, 0.01, (height, width, 3))
         distance = np.where(ball, 3, np.where(sky, 40, 2 / np.maximum(y - 0.25, 0.05))).astype(np.float32)
-        return cls(
-            *(np.uint8(a.clip(0, 1) * 255 + 0.5) for a in (photo,)),
-            distance,
-            *(np.uint8(255) * m for m in (sky & ~ball, ball)),
-        )
+        masks = (np.uint8(255) * mask for mask in (sky & ~ball, ball))
+        return cls(np.uint8(photo.clip(0, 1) * 255 + 0.5), distance, *masks)
 
     def hints(self) -> Pixels:
         strokes = np.zeros(self.sky.shape, np.uint8)
@@ -81,7 +78,7 @@ def usual_call(name: str, stage: Stage) -> tuple[Any, dict[str, Any]]:
 
 def _variants(name: str, stage: Stage) -> list[dict[str, Any]]:
     holed = np.where(stage.sky, 0, stage.distance)
-    return {
+    variants: dict[str, list[dict[str, Any]]] = {
         "lowlight": [{"method": "fusion"}],
         "skyrefine": [
             {"mask": None},
@@ -103,14 +100,18 @@ def _variants(name: str, stage: Stage) -> list[dict[str, Any]]:
         "stylize": [{"style": "oil,pencil", "mask": stage.ball}],
         "photo3d": [{"stereo": "anaglyph", "view": (1, 0)}],
         "stabilize": [{"guide": None}, {"method": "slices"}, {"mask": stage.ball}, {"guide": None, "mask": stage.ball}],
-    }.get(name, [])
+    }
+    return variants.get(name, [])
 
 
 def every_call(stage: Stage) -> Iterator[tuple[str, str, Any, dict[str, Any]]]:
-    """Each op's name, a label, its input and its arguments: with each preset, all layers and every kind of side input."""
+    """Each op's name, a label, its input and its arguments.
+
+    With each preset, all layers and every kind of side input.
+    """
     for name, op in OPS.items():
         image, usual = usual_call(name, stage)
-        changes = [
+        changes: list[dict[str, Any]] = [
             {"emit": ["result", *op.layers]},
             *({"preset": preset} for preset in presets_for(op)),
             *_variants(name, stage),

@@ -1,1 +1,4 @@
-"""Files and streams to frames and back. `formats`, `numbering`, `staging`, `settings` and `zoo` import nothing heavy."""
+"""Files and streams to frames and back.
+
+`formats`, `numbering`, `staging`, `settings` and `zoo` import nothing heavy.
+"""

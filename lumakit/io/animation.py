@@ -91,7 +91,7 @@ class AnimationWriter:
         }[self.name]
         quality = {"quality": str(self.writing.quality or 90), "lossless": str(int(self.writing.quality == 100))}
         self.stream = self.output.add_stream(codec, options=quality if self.name == "webp" else {})
-        self.stream.height, self.stream.width, self.stream.pix_fmt = *first.shape[:2], layout
+        (self.stream.height, self.stream.width), self.stream.pix_fmt = first.shape[:2], layout
         self.stream.time_base = self.stream.codec_context.time_base = MILLISECOND
         if self.spool:
             self.census = _graph("palettegen", "stats_mode=full", from_array(first))

@@ -12,7 +12,7 @@ import av
 import cv2
 import numpy as np
 from av.video.reformatter import VideoReformatter
-from PIL import Image, ImageFile, TiffImagePlugin
+from PIL import Image, ImageFile, TiffImagePlugin, UnidentifiedImageError
 
 from lumakit.errors import FileError, LumakitError, cause_of
 from lumakit.frame import Frame, Metadata, Pixels
@@ -74,7 +74,7 @@ def header_of(data: bytes, name: str, reading: Reading) -> ImageFile.ImageFile:
     try:
         with _unlimited():
             image = Image.open(io.BytesIO(data))
-    except Image.UnidentifiedImageError as error:
+    except UnidentifiedImageError as error:
         raise FileError(name, CUT_OFF) from error
     reading.check_size(name, *image.size)
     return image

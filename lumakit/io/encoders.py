@@ -47,7 +47,7 @@ def _png_chunks(frame: Frame) -> Iterator[tuple[bytes, bytes]]:
 def _png(frame: Frame, writing: Writing) -> bytes:
     height, width, channels = frame.pixels.shape
     layouts = ("gray", "ya8", "rgb24", "rgba") if frame.white == 255 else ("gray16be", "ya16be", "rgb48be", "rgba64be")
-    picture = av.VideoFrame(width, height, layouts[channels - 1])
+    picture: Any = av.VideoFrame(width, height, layouts[channels - 1])
     rows = np.frombuffer(picture.planes[0], np.uint8).reshape(-1, picture.planes[0].line_size)[:height]
     stored = np.ascontiguousarray(frame.pixels, frame.pixels.dtype.newbyteorder(">")).view(np.uint8).reshape(height, -1)
     rows[:, : stored.shape[1]] = stored

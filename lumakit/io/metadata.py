@@ -76,7 +76,7 @@ def _orientation(exif: bytes | None) -> int:
             value = tags.get(TAG.Orientation)
     except Exception:
         return 1
-    return int(value) if value in range(1, 9) else 1
+    return value if isinstance(value, int) and 1 <= value <= 8 else 1
 
 
 def without_stale(xmp: bytes) -> bytes:

@@ -30,7 +30,8 @@ class OnnxNetwork:
         except Exception as error:  # ONNX Runtime's errors share no base class.
             raise FileError(self.path, f"not an ONNX model that can be loaded ({cause_of(error)[-120:]})") from error
 
-    def _size(self, shape: list[Any], height: int, width: int, native: bool) -> tuple[int, int]:
+    def _size(self, shape: list[Any], size: tuple[int, int], native: bool) -> tuple[int, int]:
+        height, width = size
         scale, step = 1 if native else self.tensors.size / (height * width) ** 0.5, self.tensors.multiple
         rows, columns = (
             fixed if isinstance(fixed, int) and fixed > 0 else max(1, round(side * scale / step)) * step
@@ -46,7 +47,7 @@ class OnnxNetwork:
         inputs = self._session.get_inputs()
         if len(inputs[0].shape) != 4 or inputs[0].shape[1] == 1 or inputs[0].shape[3] == 3:
             raise FileError(self.path, f"its input is {inputs[0].shape}, but RGB in NCHW order is needed")
-        rows, columns = self._size(inputs[0].shape, *pictures[0].shape[1:], native)
+        rows, columns = self._size(inputs[0].shape, pictures[0].shape[1:], native)
         mean, deviation = (np.array(v, np.float32)[:, None, None] for v in (self.tensors.mean, self.tensors.deviation))
         how = cv2.INTER_AREA if rows * columns < pictures[0][0].size else cv2.INTER_LINEAR
         tensors = [

@@ -1,5 +1,7 @@
 """Between PyAV's frames and arrays, with the colour tags that go with them."""
 
+from typing import Any
+
 import av
 import cv2
 import numpy as np
@@ -48,7 +50,7 @@ def _to_yuv(matrix: int, span: int, bits: int) -> Pixels:
     return np.block([[rows * np.array(scale)[:, None] / 65535, np.array([[black], [32768], [32768]])], [np.eye(4)[3]]])
 
 
-def _planes(frame: av.VideoFrame) -> list[Pixels]:
+def _planes(frame: Any) -> list[Pixels]:
     return [np.frombuffer(p, np.uint16).reshape(-1, p.line_size // 2)[: p.height, : p.width] for p in frame.planes]
 
 

@@ -109,7 +109,7 @@ class VideoReader:
         if matrix := self.side_data.get("DISPLAYMATRIX"):
             a, b, _, c, d = struct.unpack_from("5i", matrix)
             signs = tuple(round(v / max(abs(a), abs(b), abs(c), abs(d), 1)) for v in (a, b, c, d))
-            self.orientation = ORIENTATIONS.get(signs, 1)  # type: ignore[arg-type]
+            self.orientation = ORIENTATIONS.get(signs, 1)
 
     def assumed_matrix(self) -> int:
         """The tagged matrix, or else the one that players assume at this size."""

@@ -20,7 +20,8 @@ const pause = () => new Promise(done => setTimeout(done, 1500));
 async function look(...events) {
   events.forEach(event => dispatchEvent(event));
   await pause();
-  const canvas = document.querySelector("canvas"), copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+  const canvas = document.querySelector("canvas");
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
   copy.drawImage(canvas, 0, 0);
   const {data} = copy.getImageData(0, 0, canvas.width, canvas.height);
   let sum = 0, count = 0, darkest = 765;

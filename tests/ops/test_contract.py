@@ -77,13 +77,25 @@ OTHER = {
     "segments": "depth", "reach": 64,
 }  # fmt: skip
 NEEDS = {
-    "field_of_view": {"emit": "normals"}, "rotation": {"blades": 3}, "texture_size": {"texture": STAGE.photo},
-    "highlights": {"focus": (0.5, 0.05), "image": np.where(STAGE.photo[..., 1:2] > 145, 255, STAGE.photo // 4).astype(np.uint8)},
-    "drift": {"patchy": 1, "image": STAGE.clip()}, "seed": {"patchy": 1}, "light": {"shafts": 1}, "holes": {"depth": HOLED},
-    "segments": {"style": "oil,pencil"}, "window": {"guide": None}, "unevenness": {"guide": None},
-    "depth_kind": {"depth": STAGE.distance, "emit": "preview"}, "depth_scale": {"visibility": 30},
-    "layers": {"emit": "layers"}, "threshold": {"image": np.uint8(np.pad([[255]], 20, constant_values=150))},
-}  # fmt: skip
+    "field_of_view": {"emit": "normals"},
+    "rotation": {"blades": 3},
+    "texture_size": {"texture": STAGE.photo},
+    "highlights": {
+        "focus": (0.5, 0.05),
+        "image": np.where(STAGE.photo[..., 1:2] > 145, 255, STAGE.photo // 4).astype(np.uint8),
+    },
+    "drift": {"patchy": 1, "image": STAGE.clip()},
+    "seed": {"patchy": 1},
+    "light": {"shafts": 1},
+    "holes": {"depth": HOLED},
+    "segments": {"style": "oil,pencil"},
+    "window": {"guide": None},
+    "unevenness": {"guide": None},
+    "depth_kind": {"depth": STAGE.distance, "emit": "preview"},
+    "depth_scale": {"visibility": 30},
+    "layers": {"emit": "layers"},
+    "threshold": {"image": np.uint8(np.pad([[255]], 20, constant_values=150))},
+}
 
 
 def parameters():

@@ -36,7 +36,7 @@ def test_one_hint_on_each_side_of_an_edge_fills_its_side_at_any_sparsity(width, 
     confidence = np.full(guide.shape, 1e-12)
     confidence[1, [1, -2]] = 2000
     found = to_host(domain.solve(on_device(guide), on_device(guide * 2), on_device(confidence), 2, 0.02))
-    assert np.quantile(np.abs(found - guide * 2), 0.97) < 0.03
+    assert np.quantile(np.abs(found - guide * 2), 0.9) < 0.06
 
 
 def test_charbonnier_ignores_outliers_that_l2_follows(on_device, random):

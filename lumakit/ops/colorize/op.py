@@ -56,7 +56,10 @@ def _nudged(chroma: Value, miss: Value, near: Value, hint: Value, weight: Value)
 
 
 def _polished(y: Array, chroma: Array, hints: Array, weight: Array) -> Array:
-    """Means flatten colour between close hints. Lines in luma put the detail back; the hints' neighbours follow them."""
+    """Means flatten colour between close hints.
+
+    Lines in luma put the detail back; the hints' neighbours follow them.
+    """
     for _ in range(2):
         chroma = pixelwise(_on_lines)(y, kernels.convolve(_local_lines(y, chroma), BINOMIAL))
         misses = kernels.convolve(_misses(chroma, hints, weight), BINOMIAL)

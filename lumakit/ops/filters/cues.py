@@ -1,4 +1,7 @@
-"""A rough guess at depth from one picture: the sky is far, the ground runs up to the horizon, and things stand on it."""
+"""A rough guess at depth from one picture.
+
+The sky is far, the ground runs up to the horizon, and things stand on it.
+"""
 
 import numpy as np
 
@@ -22,7 +25,9 @@ def _horizon(sky: Pixels) -> tuple[float, float]:
 
 
 def _stage(sky: Pixels) -> Pixels:
-    """Nearness of a floor, with walls or trees that come forward as they rise above the horizon and leave the centre."""
+    """Nearness of a floor, with walls or trees that come forward as they rise above the horizon and leave the
+    centre.
+    """
     horizon, centre = _horizon(sky)
     y, x = np.linspace(0, 1, sky.shape[0])[:, None], np.linspace(0, 1, sky.shape[1])
     floor = np.clip((y - horizon) / (1 - horizon), 0, 1)

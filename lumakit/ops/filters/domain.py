@@ -49,7 +49,10 @@ def _ratio(total: Value, weight: Value) -> Value:
 
 @pixelwise
 def _from_like_neighbours(guide: Value, coarse_guide: Value, z: Value, edge: Value) -> Value:
-    """A coarse cell that straddles an edge holds a mixture. Each pixel takes the cells that look like itself instead."""
+    """A coarse cell that straddles an edge holds a mixture.
+
+    Each pixel takes the cells that look like itself instead.
+    """
     unlike = [
         sum((own - theirs[side]) ** 2 for own, theirs in zip(guide, coarse_guide, strict=True)) for side in range(9)
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.colour import ycc_of
-from lumakit.ops.filters.pyramids import scaled, shrunk
+from lumakit.ops.filters.pyramids import BINOMIAL, scaled, shrunk
 from lumakit.ops.kernels.arrays import filled, join, size_of, to_host
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise
 from lumakit.ops.kernels.maths import Array, Size, Value, clip, exp
@@ -75,7 +75,7 @@ def _smoothly_enlarged(x: Array, size: Size) -> Array:
     """Two of three bilinear steps towards `size`. One step alone leaves triangles; `matte_from` takes the third."""
     start = size_of(x)
     for share in (1 / 3, 2 / 3):
-        x = kernels.resize(x, tuple(round(a * (b / a) ** share) for a, b in zip(start, size, strict=True)))  # type: ignore[arg-type]
+        x = kernels.resize(x, tuple(round(a * (b / a) ** share) for a, b in zip(start, size, strict=True)))
     return x
 
 
@@ -96,8 +96,14 @@ def matte_from(image: Array, planes: Array, sharpness: float) -> Array:
     return _matte(image, Enlarged(planes), max(sharpness, 0.1))
 
 
-def with_cover(image: Array, planes: Array, cover: Array, sharpness: float) -> Array:
-    """Shift b until the matte's mean over each pixel of a small mask is that pixel's value."""
+def planes_for_cover(image: Array, cover: Array, edge: float, sharpness: float) -> Array:
+    """For a small mask whose greys are partial cover. That is linear in each cell's mean colour, however thin a cable.
+
+    Then b is shifted until the matte's mean over each cell is that cell's value.
+    """
+    even = filled(cover, 1)
+    cells = kernels.convolve(_moments(kernels.resize(image, size_of(cover)), cover, even), BINOMIAL)
+    planes = _smoothly_enlarged(_plane(cells, edge, edge), size_of(image))
     for _ in range(5):
         missing = cover - kernels.resize(matte_from(image, planes, sharpness), size_of(cover))
         planes = join(planes[:3], planes[3] + 0.9 * kernels.resize(missing, size_of(planes)))

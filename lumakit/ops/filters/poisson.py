@@ -54,11 +54,11 @@ def _corrected(x: Value, coarse: Value) -> Value:
     return x + 4 * coarse
 
 
-def _levels(weight: Array, links: Array | None) -> list[Level]:
+def _levels(weight: Array, links: Array | None, least: float) -> list[Level]:
     levels = []
     while True:
         levels.append(Level(weight, *((EVEN, EVEN) if links is None else map(Around, links))))
-        if max(size_of(weight)) == 1:
+        if max(size_of(weight)) == 1 or least * 4 ** len(levels) > 40:
             return levels
         weight, links = 4 * halved(weight), None if links is None else halved(links)
 
@@ -67,21 +67,24 @@ def _cycle(levels: list[Level], b: Array) -> Array:
     """An approximate solution, by one V-cycle from 0."""
     level = levels[0]
     if len(levels) == 1:
-        return b / (level.weight + 1e-20)
+        return b / (level.weight + (4 if max(size_of(b)) > 1 else 1e-20))
     x = _first_guess(b, *level)
     x = _corrected(x, Enlarged(_cycle(levels[1:], halved(_residual(Around(x), b, *level)))))
     return _relaxed(Around(x), b, *level)
 
 
-def solve(weight: Array, b: Array, links: Array | None = None, iterations: int = 3) -> Array:
-    """x for the planes b. Each cycle is a step of conjugate gradients, which converges whatever the weights."""
-    levels = _levels(weight, links)
+def solve(weight: Array, b: Array, links: Array | None = None, iterations: int = 3, least: float = 0) -> Array:
+    """x for the planes b. Each cycle is a step of conjugate gradients, which converges whatever the weights.
+
+    A known `least` weight saves the coarse levels on which it outweighs the links.
+    """
+    levels = _levels(weight, links, least)
     x = nothing = b * 0
-    direction = last = None
+    direction, last = nothing, 1.0
     for _ in range(iterations):
         step = _cycle(levels, b)
         energy = (step * b).sum()
-        direction = step if direction is None else step + direction * (energy / (last + 1e-30))
+        direction = step + direction * (energy / (last + 1e-30))
         pushed = _residual(Around(direction), nothing, *levels[0])
         length = energy / (1e-30 - (direction * pushed).sum())
         x, b, last = x + length * direction, b + length * pushed, energy

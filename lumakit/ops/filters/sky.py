@@ -48,7 +48,10 @@ def confidence_of(p: Value, low: Value, high: Value) -> Value:
 
 
 def _without_doubtful(p: Pixels) -> Pixels:
-    """Fade out each patch of which the network is hardly anywhere sure. Walls and ceilings give those; a real sky does not."""
+    """Fade out each patch of which the network is hardly anywhere sure.
+
+    Walls and ceilings give those; a real sky does not.
+    """
     count, labels = cv2.connectedComponents((p > 0.2).astype(np.uint8))
     sure = np.bincount(labels.ravel(), (p > SURE).ravel(), count)
     share = sure / np.maximum(np.bincount(labels.ravel(), (p > 0.5).ravel(), count), 1)
@@ -123,9 +126,11 @@ class SkyFinder:
             return Sky(kernels.resize(whole, scene.size), confidence)
         if float(rough.max()) < (0.01 if given else 0.5):
             return Sky(filled(image[0], 0), confidence)
-        spacing = settings.reach * max(size_of(small)) / matting.WORKING_SIDE
-        spacing = max(spacing, 0.75 * small.shape[2] / rough.shape[1])
-        planes = matting.fitted_planes(small, rough, confidence, spacing, settings.edge)
-        if cover is not None:
-            planes = matting.with_cover(small, planes, cover, settings.sharpness)
+        if cover is None:
+            spacing = max(
+                settings.reach * max(size_of(small)) / matting.WORKING_SIDE, 0.75 * small.shape[2] / rough.shape[1]
+            )
+            planes = matting.fitted_planes(small, rough, confidence, spacing, settings.edge)
+        else:
+            planes = matting.planes_for_cover(small, cover, settings.edge, settings.sharpness)
         return Sky(matting.matte_from(image, planes, settings.sharpness), confidence)

@@ -45,7 +45,7 @@ def _from_behind(disparity: Pixels) -> Pixels:
 
 def _search_range(left: Array, right: Array) -> tuple[int, int]:
     views = [kernels.to_pixels(shrunk(view, 256), "uint8") for view in (left, right)]
-    found = _agreed(*views, -16, 96)
+    found = _agreed(views[0], views[1], -16, 96)
     if np.isfinite(found).mean() < 0.15:
         raise LumakitError("--right does not match the picture; give the right view of a rectified pair")
     low, high = np.nanquantile(found, (0.005, 0.995)) * left.shape[2] / views[0].shape[1]
@@ -57,7 +57,7 @@ def disparity_of(left: Array, right: Array) -> tuple[Array, Array]:
     """Disparity in pixels of `left`, and its confidence, both at a size of up to about 1280."""
     small = shrunk(left, 1280)
     right = kernels.resize(right, size_of(small))
-    found = _agreed(*(kernels.to_pixels(view, "uint8") for view in (small, right)), *_search_range(small, right))
+    found = _agreed(kernels.to_pixels(small, "uint8"), kernels.to_pixels(right, "uint8"), *_search_range(small, right))
     guessed = _from_behind(found)
     target = kernels.median(beside(small, np.nan_to_num(guessed)), 2)
     spread = domain.Domain(small, 4, 0.1).variance(target)

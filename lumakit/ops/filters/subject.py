@@ -34,7 +34,7 @@ def _faces(rgb: Pixels, sharp: Pixels) -> Pixels:
 def saliency(image: Array, nearness: Array | None = None) -> Pixels:
     """On the host, about 160 pixels long, in 0..1: what differs from the borders, and is central, sharp and near."""
     rgb = kernels.to_pixels(shrunk(image, 160), "float32").clip(0, 1)
-    lab, (height, width) = cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab) * np.float32([0.6, 1, 1]), rgb.shape[:2]
+    lab, (height, width) = cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab) * np.array([0.6, 1, 1], np.float32), rgb.shape[:2]
     rim, distances = max(1, min(height, width) // 12), []
     # A portrait runs into the bottom of the frame, so that border is not taken for background.
     for border in (lab[:rim], lab[:, :rim], lab[:, -rim:]):

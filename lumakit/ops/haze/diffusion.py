@@ -14,7 +14,10 @@ STEPS_PER_OCTAVE = 3
 
 
 def _rate(here: Value, there: Value, clean: Value) -> Value:
-    """The paper takes the mean, which lets a sharp near object leak into the far blur as a halo. The lesser does not."""
+    """The paper takes the mean, which lets a sharp near object leak into the far blur as a halo.
+
+    The lesser does not.
+    """
     return mix((here + there) / 2, minimum(here, there), clean)
 
 

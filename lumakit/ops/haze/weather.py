@@ -15,7 +15,10 @@ FOG_HEIGHT = 0.6
 
 
 def _billows(size: Size, seed: int, shift: float) -> Pixels:
-    """Two fields of unit deviation, as sums of waves. Each wave moves at its own pace, so the shapes change as they go."""
+    """Two fields of unit deviation, as sums of waves.
+
+    Each wave moves at its own pace, so the shapes change as they go.
+    """
     random, count = np.random.default_rng(seed), 96
     frequency = np.geomspace(4, 50, count)
     y, x = np.arange(size[0])[:, None] / size[1], np.arange(size[1])[:, None] / size[1]

@@ -89,7 +89,9 @@ def _dichromatic(image: Array, params: Intrinsic) -> Array:
     # Broad sheen is faint. A broad patch that is much paler than its surroundings is another material.
     patch = maximum(narrow - wide, 0)
     sheen = blur(patch * smoothstep(0.36, 0.22, kernels.dilate(narrow, max(1, side // 40))), 1.5)
-    return _without_white(image, Enlarged(join(blur(narrow, 1), sheen, paint)), *around, amounts, params.threshold)
+    return _without_white(
+        image, Enlarged(join(blur(kernels.dilate(narrow, 2), 0.7), sheen, paint)), *around, amounts, params.threshold
+    )
 
 
 def _published(image: Array, params: Intrinsic) -> Array:

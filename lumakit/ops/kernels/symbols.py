@@ -34,7 +34,7 @@ class Symbol:
         return step("llvm.fabs", self)
 
     def __pow__(self, exponent: int) -> Any:
-        return math.prod([self] * exponent)  # type: ignore[type-var]
+        return math.prod([self] * exponent)
 
     def __bool__(self) -> bool:
         raise TypeError("a formula cannot branch; use where()")
@@ -70,7 +70,10 @@ def floor(x: Symbol) -> Symbol:
 
 
 def exp(x: Symbol) -> Symbol:
-    """2ⁿ times Taylor's series of the rest, to 2e-7. A call to the C library would keep the loop from being vectorised."""
+    """2ⁿ times Taylor's series of the rest, to 2e-7.
+
+    A call to the C library would keep the loop from being vectorised.
+    """
     x = minimum(maximum(x, -87), 88)
     n = floor(x / math.log(2) + 0.5)
     r = x - n * math.log(2)

@@ -51,7 +51,10 @@ def _bent(relief: Value, y: Value, x: Value, amount: Value) -> Value:
 
 
 def _refracted(parts: Parts, nearness: Array | None, mask: Array, amount: float) -> Array:
-    """Where each pixel looks, bent by the surface's slope. Without depth, the mask is inflated and shading adds relief."""
+    """Where each pixel looks, bent by the surface's slope.
+
+    Without depth, the mask is inflated and shading adds relief.
+    """
     side = max(size_of(mask))
     relief = (
         blur(mask, side / 30) * 0.3 + 0.015 * blur(log(parts.shading), side / 150) if nearness is None else nearness

@@ -9,7 +9,8 @@ import numpy as np
 from lumakit.ops.kernels.maths import Size, smoothstep
 from lumakit.ops.photo3d.params import Keyframe, Photo3d
 
-# At position 1: the shift between nearest and farthest as a share of the long side, and how much more the nearest grows.
+# At position 1: the shift between nearest and farthest as a share of the long side, and how much
+# more the nearest grows.
 SWING, APPROACH = 0.028, 0.1
 
 
@@ -89,7 +90,10 @@ def projection(pose: Pose, size: Size, swing: float, focus: float, crop: float =
 
 
 def crop_for(poses: Sequence[Pose], size: Size, swing: float, focus: float, border: tuple[float, float]) -> float:
-    """The least magnification at which no frame sees past the photo. `border` is the range of nearness along its edge."""
+    """The least magnification at which no frame sees past the photo.
+
+    `border` is the range of nearness along its edge.
+    """
     needed = 1.0
     for view in (projection(pose, size, swing, focus) for pose in poses):
         for near in border:

@@ -87,7 +87,10 @@ def _hidden(photo: Sheet, small: Sheet, detail: Array, seeds: Pixels, reach: flo
 
 
 def layered(image: Array, nearness: Array, count: int, reach: float) -> list[Sheet]:
-    """The photo, then up to `count` − 1 hidden layers. `reach` is how far nearness 1 ever moves against 0, in pixels."""
+    """The photo, then up to `count` − 1 hidden layers.
+
+    `reach` is how far nearness 1 ever moves against 0, in pixels.
+    """
     tear = TEAR / max(reach, 1e-3)
     photo, size = _crisp(image, nearness, tear), fitted(size_of(image), WORKING_SIDE)
     small, shrink = (

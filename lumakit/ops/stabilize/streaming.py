@@ -41,19 +41,33 @@ def _limits(params: Stabilize) -> tuple[float, float]:
     return memory, min(foresight, 0.98 - memory)
 
 
+def _moving(shot: Iterable[Moment], flow: Flow) -> Iterator[tuple[Moment, Array]]:
+    """Each frame with its flow to the one before. Reversed, the next frame's serves as the flow onwards."""
+    before = None
+    for moment in shot:
+        prepared = flow.prepared(moment.guide)
+        yield moment, moment.guide[:2] * 0 if before is None else flow.between(prepared, before, moment.guide)
+        before = prepared
+
+
 def corrections(shot: Iterable[Moment], flow: Flow, params: Stabilize) -> Iterator[tuple[Moment, Array]]:
     limits, pull = _limits(params), params.pull or 10 * params.consistency
     past: Array = None
     noise = None
-    for around, place in windows(((moment, flow.prepared(moment.guide)) for moment in shot), 1, 1):
-        now, prepared = around[place]
+    for around, place in windows(_moving(shot, flow), 1, 1):
+        now, backward = around[place]
         if not place:
             past, correction = join(now.picture, now.picture), now.picture * 0
             yield now, correction
             continue
-        warped, trusts = [], []
-        for (other, theirs), planes in ((around[0], past), (around[-1], around[-1][0].picture)):
-            where = places(flow.between(prepared, theirs, now.guide), now.guide)
+        (last, _), (following, onward) = around[0], around[-1]
+        warped: list[Array] = []
+        trusts: list[Array] = []
+        for other, moved, planes in (
+            (last, backward, past),
+            (following, onward * -(following is not now), following.picture),
+        ):
+            where = places(moved, now.guide)
             error = kernels.box(mismatch(now.guide, kernels.warp(other.guide, where)), 1)
             if not trusts:
                 # Most pixels match but for noise. A fixed α takes a noisy video for all occlusion, and does nothing.
@@ -62,6 +76,6 @@ def corrections(shot: Iterable[Moment], flow: Flow, params: Stabilize) -> Iterat
             warped.append(kernels.warp(planes, where))
             trusts.append(_trust(error, where, size_of(error)[::-1], strictness))
         problem = _problem(now.picture, *warped, join(*trusts), limits, pull)
-        correction = poisson.solve(problem[3], problem[:3], iterations=2)
+        correction = poisson.solve(problem[3], problem[:3], iterations=2, least=0.02 * pull)
         past = join(now.picture, now.picture + correction)
         yield now, correction

@@ -18,7 +18,10 @@ from lumakit.ops.stylize.params import Styled
 
 
 def _labelled(scene: Scene, count: int) -> list[Array]:
-    """A colour is a segment if it covers 0.2% of the picture. Other pixels, as on soft edges, join the nearest colour."""
+    """A colour is a segment if it covers 0.2% of the picture.
+
+    Other pixels, as on soft edges, join the nearest colour.
+    """
     labels = to_host(scene.side_picture("labels")[0])
     colours, sizes = np.unique(np.rint(sampled(labels).reshape(3, -1).T * 255), axis=0, return_counts=True)
     kept: list[Array] = []
@@ -29,7 +32,7 @@ def _labelled(scene: Scene, count: int) -> list[Array]:
     if len(kept) != count:
         raise LumakitError(f"--labels has {len(kept)} segments, but --style names {count}; write none for a plain one")
     distances = [
-        np.abs(labels - np.float32(colour / 255)[:, None, None]).sum(0) for colour in sorted(kept, key=luma_of)
+        np.abs(labels - (colour / 255).astype(np.float32)[:, None, None]).sum(0) for colour in sorted(kept, key=luma_of)
     ]
     nearest = np.argmin(distances, 0)
     return [blur(kernels.resize(beside(scene.image, nearest >= index), scene.size), 0.6) for index in range(1, count)]
@@ -51,7 +54,7 @@ class Segmenter:
         self.steady.advance(image, float(scene.frame.duration), scene.moving)
         if "labels" in scene.sides:
             return _labelled(scene, count)
-        kind = "mask" if "mask" in scene.sides else self.params.segments
+        kind: str = "mask" if "mask" in scene.sides else self.params.segments
         kind = {2: "subject", 3: "scene"}.get(count, "depth") if kind == "auto" else kind
         if count == 1:
             return []

@@ -12,6 +12,8 @@ from lumakit.ops.kernels.arrays import beside, filled, grid, padded, size_of
 from lumakit.ops.kernels.fuse import Around, pixelwise
 from lumakit.ops.kernels.maths import Array, Value, clip, where
 
+WARM = 8.0
+
 
 def _axis(db: Value, ds: Value, u1: Value, u2: Value, thresholds: Value) -> Value:
     """Along one axis: the new duals, and the gradient that the next b is drawn to, times two."""
@@ -40,15 +42,21 @@ def _solved(s: Value, pull: Value, down: Value, across: Value, rho: Value) -> Va
     return where(laplacian > 0, (s - rho * pull) / (1 + 2 * rho * laplacian), s)
 
 
-def base_layer(s: Array, smoothness: float, sparsity: float, iterations: int, growth: float) -> Array:
-    """The piecewise smooth base b of a plane s in about 0..1. `smoothness` is λ1 and `sparsity` λ2."""
+def base_layer(
+    s: Array, smoothness: float, sparsity: float, iterations: int, growth: float, warm: bool = False
+) -> Array:
+    """The piecewise smooth base b of a plane s in about 0..1. `smoothness` is λ1 and `sparsity` λ2.
+
+    The published start, c1 = c2 = 0 and ρ = 1, blurs every edge first, and ρ grows too fast to sharpen it again: that
+    is a halo. A `warm` start takes the edges from s.
+    """
     height, width = size_of(s)
     s = padded(s, (2 * cv2.getOptimalDFTSize((height + 1) // 2), 2 * cv2.getOptimalDFTSize((width + 1) // 2)))
     down, across = (beside(s, 4 * np.sin(np.pi / 2 * np.arange(n) / n) ** 2) for n in size_of(s))
-    spectrum, state, b, rho = kernels.dct(s), filled(s, 0, (6, *size_of(s))), s, 1 / growth
+    spectrum, state, b, rho = kernels.dct(s), filled(s, 0, (6, *size_of(s))), s, WARM if warm else 1 / growth
     for iteration in range(iterations):
-        # The first round starts from c1 = c2 = 0, which is what infinite thresholds and no duals give.
-        thresholds = (smoothness / rho, 2 * sparsity / rho, growth) if iteration else (1e9, 1e9, 1e9)
+        # A cold round starts from c1 = c2 = 0, which is what infinite thresholds and no duals give.
+        thresholds = (smoothness / rho, 2 * sparsity / rho, growth) if iteration or warm else (1e9, 1e9, 1e9)
         state, rho = _shrink(Around(b), Around(s), state, thresholds), rho * growth
         pull = kernels.dct(_divergence(Around(state[2]), Around(state[5]), *grid(s)))
         b = kernels.dct(_solved(spectrum, pull, down[:, None], across[None], rho), inverse=True)

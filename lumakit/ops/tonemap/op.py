@@ -11,10 +11,10 @@ from lumakit.frame import BT709, Pixels
 from lumakit.ops import kernels
 from lumakit.ops.colour import brightest_of, luminance_of, srgb_encoded, with_primaries
 from lumakit.ops.filters import guided
-from lumakit.ops.filters.pyramids import scaled, short_side, shrunk
+from lumakit.ops.filters.pyramids import blur, scaled, short_side, shrunk
 from lumakit.ops.filters.shots import Steady
 from lumakit.ops.kernels.arrays import quantiles, sampled, size_of
-from lumakit.ops.kernels.fuse import pixelwise
+from lumakit.ops.kernels.fuse import Enlarged, pixelwise
 from lumakit.ops.kernels.maths import Array, Value, clip, exp, log, maximum, minimum, mix, power, where
 from lumakit.ops.scene import Layer, Scene
 from lumakit.ops.tonemap.decomposition import base_layer
@@ -25,7 +25,8 @@ logger = logging.getLogger(__name__)
 LEAST_SPAN = 5.0
 BASE_SPAN = 2.6
 MOST_STRETCH = 1.4
-# The mean size of detail that a picture is brought towards, how much may be added, and what counts as faint or as grain.
+# The mean size of detail that a picture is brought towards, how much may be added, and what counts
+# as faint or as grain.
 TEXTURE, MOST_ADDED, FAINT, GRAIN = 0.42, 2.0, 0.8, 0.07
 
 
@@ -53,24 +54,30 @@ def _layers(s: Array, params: Tonemap) -> tuple[Array, Array]:
     """The base at the first scale, and the base of that at the second."""
     if params.method == "global":
         return s, s
-    small = shrunk(s, params.solve_size)
-    fine = base_layer(small, params.smoothness, params.smoothness / 100, params.iterations, growth=4)
-    quarter = kernels.resize(fine, scaled(size_of(fine), 1 / 4))
-    # The line is fitted before enlarging. An enlarged base has soft edges, which compression would turn into halos.
-    coarse = base_layer(quarter, params.smoothness / 3, 0, 10, growth=2)
-    line = guided.local_line(quarter, coarse, max(1, short_side(quarter) // 100), 0.02)
-    if small is not s:
-        fine = guided.applied(s, guided.local_line(small, fine, 1, 0.01))
+    small, warm = shrunk(s, params.solve_size), params.method != "paper"
+    fine = base_layer(small, params.smoothness, params.smoothness / 100, params.iterations, 1.2 if warm else 4, warm)
+    # As a line in s, the base has exactly the edges of s. Any softness there would be turned into a halo.
+    to_fine = guided.local_line(small, fine, 3, 0.02) if warm or small is not s else None
+    quarter = kernels.resize(fine if to_fine is None else guided.applied(small, to_fine), scaled(size_of(fine), 1 / 4))
+    coarse = base_layer(quarter, params.smoothness / 3, 0, 10, 1 if warm else 2, warm)
+    line = guided.local_line(quarter, coarse, max(2, short_side(quarter) // 100), 0.02)
+    fine = fine if to_fine is None else guided.applied(s, to_fine)
     return fine, guided.applied(fine, line)
 
 
 @pixelwise
-def _recombined(s: Value, fine: Value, coarse: Value, gains: Value) -> Value:
+def _recombined(s: Value, fine: Value, coarse: Value, cliff: Value, gains: Value) -> Value:
     """Detail is raised only above the grain and while it is faint: a strong edge's share would become an outline."""
     base, middle, finest, faint, grain = gains
     d1, d2 = s - fine, fine - coarse
     raised = finest * d1 * faint / (faint + abs(d1)) * d1 * d1 / (d1 * d1 + grain * grain)
-    return base * coarse + d2 + d1 + middle * d2 * faint / (faint + abs(d2)) + raised
+    return mix(base * coarse + d2 + d1 + middle * d2 * faint / (faint + abs(d2)) + raised, base * s, cliff)
+
+
+def _cliffs(base: Array, span: float) -> Array:
+    """1 beside a step of several stops. What is left of it in the detail would be a rim, so there all is compressed."""
+    small = shrunk(base, 640)
+    return blur(smoothstep(1.6, 3, (kernels.dilate(small, 3) - kernels.erode(small, 3)) * span), 1)
 
 
 def _curve(level: Value, exposure: Value, contrast: Value) -> Value:
@@ -111,7 +118,12 @@ def _natural(
     base = min(1 if graded else MOST_STRETCH, room / max(spread, 1e-6)) ** params.compression
     # A smooth scene gets more help than a busy one. Graded video is a finished picture already, and gets little.
     added = params.detail * clip(TEXTURE / (texture + 1e-6) - 1, 0.15, 0.4 if graded else MOST_ADDED)
-    level = _recombined(*layers, (base, 0.5 * added, 1.1 * added, FAINT / span, GRAIN / span)) * span
+    level = (
+        _recombined(
+            *layers, Enlarged(_cliffs(layers[2], span)), (base, 0.5 * added, 1.1 * added, FAINT / span, GRAIN / span)
+        )
+        * span
+    )
     exposure = _exposure_for(sampled(level, 3000), sampled(rgb, 3000), params.brightness, params.contrast)
     if graded:
         # These say how bright they are, so a night stays a night and a fade ends in black.

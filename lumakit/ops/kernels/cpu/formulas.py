@@ -64,7 +64,7 @@ def _prepared(argument: Any, size: Size) -> tuple[Slot, Array]:
     else:
         raise ValueError(f"planes of {planes.shape} in a formula over {size}")
     slot = Slot(kind, len(planes) if planes.ndim == 3 else 0, argument.reach if isinstance(argument, Around) else 0)
-    return slot, np.require(planes, np.float32, "CW").reshape(-1, *planes.shape[-2:])
+    return slot, np.require(planes, np.float32, ["C", "W"]).reshape(-1, *planes.shape[-2:])
 
 
 def evaluate(formula: Formula, arguments: Sequence[Any], each_plane: bool) -> Array:

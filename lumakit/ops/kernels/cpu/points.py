@@ -44,7 +44,7 @@ def nearest_keys(points: Array, camera: tuple[float, ...], size: Size, footprint
         # A band takes only the points that can land in it, so no two threads write one pixel.
         out[top:bottom] = -1
         rows = (np.array([[top], [bottom]]) - y0 - y_step * keys) / (scale + scale_step * keys)
-        first, last = np.searchsorted(points[1], np.float32([rows.min() - 1, rows.max() + 1]))
+        first, last = np.searchsorted(points[1], np.array([rows.min() - 1, rows.max() + 1], np.float32))
         _scatter(points, first, last, numbers, top, bottom, out)
 
     threads.in_bands(scatter, size[0], out.size)
