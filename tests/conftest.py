@@ -1,4 +1,8 @@
+import json
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 # Idle OpenMP threads spin by default, which makes torch crawl when test processes share the cores.
 os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
@@ -7,7 +11,7 @@ import numpy as np
 import pytest
 import skimage.data
 import torch
-from helpers import save
+from helpers import save, wait_for
 
 from lumakit.cli.trials import Stage
 
@@ -60,3 +64,31 @@ def inbox(here, stage):
     save("in/a.png", stage.photo // 5)
     save("in/b.png", stage.photo[::-1] // 4)
     return here
+
+
+DASK = str(Path(sys.executable).with_name("dask"))
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def cluster(here):
+    """A scheduler and two workers on loopback, started in another folder than the job's."""
+    (here / "dask").mkdir()
+    processes = []
+
+    def start(*arguments):
+        command = [DASK, *arguments, *LOCAL, "--scheduler-file", "s.json"]
+        processes.append(subprocess.Popen(command, cwd=here / "dask", stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        address = json.loads(wait_for(lambda: (here / "dask/s.json").exists() and (here / "dask/s.json").read_text()))[
+            "address"
+        ]
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", ".")
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

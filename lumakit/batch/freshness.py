@@ -95,7 +95,7 @@ class Records:
         if key is None or key != self.key(job):
             return
         folder, name = os.path.split(job.targets[0].path)
-        files = {os.path.relpath(path, folder or "."): found for path, found in outcome.written.items()}
+        files = {os.path.relpath(path, os.path.realpath(folder)): found for path, found in outcome.written.items()}
         line = json.dumps({"version": VERSION, "output": name, "key": key, "files": files})
         # One write, which starts a new line in case a killed run left half of one.
         with suppress(OSError), open(os.path.join(folder, RECORD), "ab", buffering=0) as file:

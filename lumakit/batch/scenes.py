@@ -1,6 +1,6 @@
 """From frames to scenes, and through a chain of steps."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -43,8 +43,7 @@ def active(steps: Iterable[Step], wanted: Iterable[str]) -> list[Step]:
 
 def _guided_by_input(scenes: Iterator[Scene]) -> Iterator[Scene]:
     for scene in scenes:
-        sides: Mapping[str, Frame] = {"guide": scene.sides.get("guide", scene.frame)}
-        yield replace(scene, sides=sides)
+        yield replace(scene, sides={"guide": scene.frame, **scene.sides})
 
 
 def through(steps: Sequence[Step], scenes: Iterator[Scene]) -> Iterator[Scene]:

@@ -70,6 +70,12 @@ def test_warp(planes, on_device, random):
     np.testing.assert_allclose(to_host(found), bilinear(planes, y, x), atol=2e-4)
 
 
+@pytest.mark.parametrize("size", [(2, 40_000), (40_000, 2)])
+def test_warp_beyond_the_sides_that_opencv_addresses(size, random):
+    planes, (y, x) = random.random((2, *size), np.float32), np.indices(size, np.float32)[:, ::-1, ::-1] + 0.25
+    np.testing.assert_allclose(kernels.warp(planes, np.stack([x, y])), bilinear(planes, y, x), atol=1e-4)
+
+
 def test_dct_and_its_inverse(on_device, random):
     plane = random.random((6, 10))
     spectrum = kernels.dct(on_device(plane))

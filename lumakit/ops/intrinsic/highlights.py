@@ -52,7 +52,7 @@ def _without_white(
     pale, usual = (sum(s * x for s, x in zip(shares, planes, strict=True)) for planes in (paleness, spreads))
     spread, clipped = high - low, smoothstep(0.85, 0.99, high)
     # Where channels clipped, the colour under the highlight is lost, and gets the strength that its hue has around.
-    restored = mix(spread, maximum(spread, usual), clipped * smoothstep(0.02, 0.1, spread))
+    restored = mix(spread, clip(usual, spread, 2 * spread), clipped * smoothstep(0.02, 0.1, spread))
     floor, sheen, paint = floors
     peak = amounts[0] * maximum(low - floor, 0)
     # On a pale surface, such as skin, only a peak that nears white is a highlight: the others are teeth and texture.

@@ -52,8 +52,10 @@ def _corrections(
 
 def stabilize(scenes: Iterator[Scene], params: Stabilize) -> Iterator[Scene]:
     first = next(scenes)
+    # After other steps, the guide is their input, and a mask is theirs.
+    follows = first.sides.get("guide") is first.frame
     if not first.moving:
-        if first.sides.get("guide") is not first.frame:
+        if not follows:
             log.warning("stabilize: one picture has no flicker; give a video, a folder or frames/%05d.png")
         yield first
         return
@@ -61,6 +63,6 @@ def stabilize(scenes: Iterator[Scene], params: Stabilize) -> Iterator[Scene]:
     log.info("stabilize: by the %s method", method)
     for moment, correction in _corrections(chain([first], scenes), first, method, params):
         scene = moment.taken()
-        mask = kernels.resize(scene.side_mask("mask"), scene.size) if "mask" in scene.sides else 1
+        mask = kernels.resize(scene.side_mask("mask"), scene.size) if "mask" in scene.sides and not follows else 1
         apply = _multiplied if method == "gain" else _added
         yield scene.showing(apply(scene.image, Enlarged(correction), mask), "srgb")

@@ -15,7 +15,7 @@ from lumakit.ops.filters.pyramids import blur, scaled, short_side, shrunk
 from lumakit.ops.filters.shots import Steady
 from lumakit.ops.kernels.arrays import quantiles, sampled, size_of
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise
-from lumakit.ops.kernels.maths import Array, Value, clip, exp, log, maximum, minimum, mix, power, where
+from lumakit.ops.kernels.maths import Array, Value, clip, exp, log, maximum, minimum, mix, power, smoothstep, where
 from lumakit.ops.scene import Layer, Scene
 from lumakit.ops.tonemap.decomposition import base_layer
 from lumakit.ops.tonemap.params import Tonemap

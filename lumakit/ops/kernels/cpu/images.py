@@ -13,6 +13,7 @@ from lumakit.ops.kernels.maths import Array, Size
 MIRROR = cv2.BORDER_REFLECT
 # Interleaving goes by strips of about this many pixels, so that the intermediate copy stays in the cache.
 STRIP = 65_536
+LONGEST_WARP = 32_000
 
 
 def _each_plane(x: Array, function: Callable[[Array, Array], object], size: Size | None = None) -> Array:
@@ -104,7 +105,21 @@ def median(x: Array, radius: int) -> Array:
     return _each_plane(x, lambda plane, out: cv2.medianBlur(plane, 2 * radius + 1, out))
 
 
+def _warp_in_halves(x: Array, where: Array, cubic: bool) -> Array:
+    """For sides that OpenCV cannot address, as in a panorama or photo3d's stack of layers."""
+    if max(where.shape) > LONGEST_WARP:
+        axis = int(np.argmax(where.shape[1:])) - 2
+        return np.concatenate([warp(x, half, cubic) for half in np.array_split(where, 2, axis)], axis)
+    axis = int(np.argmax(x.shape[-2:])) - 2
+    middle, moved = x.shape[axis] // 2, where.copy()
+    moved[-1 - axis] -= middle - 3
+    first, second = np.split(x, [middle + 3], axis)[0], np.split(x, [middle - 3], axis)[1]
+    return np.where(where[-1 - axis] < middle, warp(first, where, cubic), warp(second, moved, cubic))
+
+
 def warp(x: Array, where: Array, cubic: bool = False) -> Array:
+    if max(*x.shape, *where.shape) > LONGEST_WARP:
+        return _warp_in_halves(x, where, cubic)
     method = cv2.INTER_CUBIC if cubic else cv2.INTER_LINEAR
     columns, rows = np.ascontiguousarray(where, np.float32)
     return _each_plane(
