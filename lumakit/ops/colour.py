@@ -144,4 +144,3 @@ def shoulder(x: Value, knee: Value) -> Value:
 
 luma = pixelwise(luma_of)
 to_ycc = pixelwise(ycc_of)
-to_rgb = pixelwise(rgb_of)

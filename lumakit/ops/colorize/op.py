@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 
+import cv2
 import numpy as np
 
 from lumakit.frame import Frame
@@ -11,10 +12,10 @@ from lumakit.ops.colorize.hints import hints_in
 from lumakit.ops.colorize.params import Colorize
 from lumakit.ops.colour import brightest_of, rgb_of, to_ycc, within_gamut, ycc_of
 from lumakit.ops.filters import domain, matting
-from lumakit.ops.filters.flow import Flow, places
+from lumakit.ops.filters.flow import Flow, outside, places
 from lumakit.ops.filters.pyramids import BINOMIAL, blur, shrunk
 from lumakit.ops.filters.shots import Cuts
-from lumakit.ops.kernels.arrays import as_float, join, sampled, size_of
+from lumakit.ops.kernels.arrays import as_float, beside, join, sampled, size_of, to_host
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise, planewise
 from lumakit.ops.kernels.maths import Array, Value, clip, exp, maximum, mix
 from lumakit.ops.scene import Scene
@@ -75,14 +76,16 @@ def _recoloured(ycc: Array, hints: Array, weight: Array, params: Colorize) -> Ar
     """The change of chroma in a colour photo. It covers what joins a stroke and is coloured like what lay under it."""
     small = shrunk(ycc, 384)
     stroked = kernels.resize(weight, size_of(small)) > 0.02
-    # Shading scales chroma along with luma, so likeness is judged on their ratio.
-    tint = blur(join(small[0] * 0.1, small[1:] / (small[0].clip(0, 1) + 0.05)), 0.7)
-    alike = matting.density(tint, stroked, tint[0] == tint[0], spread=0.035, count=256) > 1
-    unlike = kernels.resize(kernels.erode(as_float(~alike), 1), size_of(ycc), "nearest") * (1 - weight)
+    # Shade and shine change a colour's strength much more than its hue.
+    strength = (small[1] ** 2 + small[2] ** 2) ** 0.5
+    tint = blur(join(0.08 * small[0], 0.5 * strength**0.5, 0.35 * small[1:] / (strength + 0.02)), 0.7)
+    alike = matting.density(tint, stroked, tint[0] == tint[0], spread=0.035, count=256) > 8
+    _, parts = cv2.connectedComponents(to_host(alike).astype(np.uint8))
+    joined = np.isin(parts, parts[to_host(stroked & alike)]) | to_host(stroked)
+    region = kernels.resize(kernels.median(beside(ycc, joined), 1), size_of(ycc))
     guide = join(ycc[0] * 0.4, ycc[1:] * 1.5)
-    spread = _spread(guide, join(hints * weight, weight), weight + unlike, params)
-    cover = matting.sharpened(spread[2], 8)
-    return (spread[:2] / maximum(spread[2], 0.02) - ycc[1:]) * cover
+    cover = matting.sharpened(_spread(guide, region, as_float(abs(blur(region, 2) - 0.5) > 0.45), params), 8)
+    return (_spread(guide, hints, weight, params) - ycc[1:]) * maximum(cover, weight)
 
 
 def _painted(scene: Scene, ycc: Array, params: Colorize) -> Array:
@@ -105,8 +108,7 @@ def _painted(scene: Scene, ycc: Array, params: Colorize) -> Array:
 def _trust(y: Value, moved_y: Value, where: Value, returned: Value, forward: Value, size: Value) -> Value:
     """Colour is carried where the flow there and back agree, the lumas match, and the place was in the picture."""
     astray = sum((a + b) ** 2 for a, b in zip(returned, forward, strict=True))
-    outside = sum(abs(clip(place, 0, side - 1) - place) for place, side in zip(where, size, strict=True))
-    return exp(-astray - outside - ((y - moved_y) / 0.05) ** 2)
+    return exp(-astray - outside(where, size) - ((y - moved_y) / 0.05) ** 2)
 
 
 def _carried(change: Array, before: Array, now: Array, flow: Flow, params: Colorize) -> Array:

@@ -9,7 +9,7 @@ from lumakit.ops import kernels
 from lumakit.ops.colour import luma
 from lumakit.ops.kernels.arrays import beside, grid, size_of, to_host
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise
-from lumakit.ops.kernels.maths import Array, Value
+from lumakit.ops.kernels.maths import Array, Value, clip
 from lumakit.ops.scene import Network
 
 LEAST_SIDE = 48
@@ -55,6 +55,11 @@ def places(moved: Array, like: Array) -> Array:
     """Displacements as coordinates for `kernels.warp`, at the size of `like`."""
     (height, width), (rows, columns) = size_of(like), size_of(moved)
     return _places(like if like.ndim == 2 else like[0], Enlarged(moved), *grid(like), (width / columns, height / rows))
+
+
+def outside(where: Value, size: Value) -> Value:
+    """In a formula: how many pixels the coordinates `where` lie beyond a picture of this width and height."""
+    return sum(abs(clip(place, 0, side - 1) - place) for place, side in zip(where, size, strict=True))
 
 
 def pulled(there: Array, moved: Array) -> Array:

@@ -20,6 +20,7 @@ from lumakit.ops.scene import Scene
 SURE = 0.95
 # Growing: how near a colour must be, over what share of the height, and the least share of the sky that has it.
 SPREAD, HEIGHT, LOW = 0.03, 0.15, 0.0005
+ROUGH = 0.025
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,10 @@ def _grown(p: Array, rgb: Array) -> Array:
     asked = (p < 0.9) & (y <= (y * as_float(sure)).max()) & (luma(rgb) > 0.12)
     found = matting.density(join(rgb, (y + 0 * p) * (SPREAD / HEIGHT)), sure, asked, SPREAD, 256)
     alike = smoothstep(LOW, LOW * 4, found * (2 * np.pi * SPREAD**2) ** 1.5)
-    return maximum(p, alike * smoothstep(0.15, 0.4, kernels.box(maximum(alike, p), 2)))
+    # A wall in shade has the sky's colour too, but not its smoothness.
+    grey = luma(rgb)
+    smooth = smoothstep(2 * ROUGH, ROUGH, kernels.dilate(grey, 1) - kernels.erode(grey, 1))
+    return maximum(p, alike * kernels.dilate(smoothstep(0.15, 0.4, kernels.box(alike * smooth, 2)), 5))
 
 
 def _inpainted(small: Array, rough: Array, undetermined: Array) -> tuple[Array, Array]:

@@ -84,9 +84,8 @@ def _painted(lightness: Value, colour: Value, mean: Value) -> Value:
 def _rendered(albedo: Value, shading: Value, specular: Value, mean: Value, settings: Value) -> Value:
     depth, gloss, saturation, lightness = settings
     light, grey = lightness * mean * power(shading / mean, depth), luminance_of(albedo)
-    return tuple(
-        maximum(mix(grey, a, saturation), 0) * light + gloss * s for a, s in zip(albedo, specular, strict=True)
-    )
+    shine = [gloss * mix(luminance_of(specular), s, minimum(saturation, 1)) for s in specular]
+    return tuple(maximum(mix(grey, a, saturation), 0) * light + s for a, s in zip(albedo, shine, strict=True))
 
 
 @pixelwise

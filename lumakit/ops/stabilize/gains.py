@@ -14,7 +14,7 @@ from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.colour import brightest_of
 from lumakit.ops.filters import poisson
-from lumakit.ops.filters.flow import Flow, places
+from lumakit.ops.filters.flow import Flow, outside, places
 from lumakit.ops.filters.pyramids import blur, shrunk
 from lumakit.ops.kernels.arrays import size_of, to_host
 from lumakit.ops.kernels.fuse import Enlarged, pixelwise
@@ -48,9 +48,8 @@ def _evidence(now: Value, before: Value, where: Value, size: Value, guess: Value
     ratios = [log((maximum(a, 0) + 0.004) / (maximum(b, 0) + 0.004)) for a, b in zip(now, before, strict=True)]
     level = minimum(sum(now), sum(before)) / 3
     unclipped = smoothstep(0.99, 0.94, maximum(brightest_of(now), brightest_of(before)))
-    outside = sum(abs(clip(place, 0, side - 1) - place) for place, side in zip(where, size, strict=True))
     off = sum((ratio - expected) ** 2 for ratio, expected in zip(ratios, guess, strict=True)) / (3 * misfit * misfit)
-    weight = (unclipped + 1e-3) * smoothstep(0, 0.3, level) * exp(-outside) / (1 + off) ** 2
+    weight = (unclipped + 1e-3) * smoothstep(0, 0.3, level) * exp(-outside(where, size)) / (1 + off) ** 2
     return *(weight * ratio for ratio in ratios), weight
 
 

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 
 from lumakit.ops import kernels
 from lumakit.ops.filters import poisson
-from lumakit.ops.filters.flow import Flow, places
+from lumakit.ops.filters.flow import Flow, outside, places
 from lumakit.ops.filters.following import mismatch
 from lumakit.ops.kernels.arrays import join, quantiles, size_of
 from lumakit.ops.kernels.fuse import pixelwise
-from lumakit.ops.kernels.maths import Array, Value, clip, exp, minimum, mix
+from lumakit.ops.kernels.maths import Array, Value, exp, minimum, mix
 from lumakit.ops.stabilize.clips import Moment, windows
 from lumakit.ops.stabilize.params import Stabilize
 
@@ -21,8 +21,7 @@ NOISE_MARGIN, LEAST_ERROR = 12, 0.045**2
 
 @pixelwise
 def _trust(error: Value, where: Value, size: Value, strictness: Value) -> Value:
-    outside = sum(abs(clip(place, 0, side - 1) - place) for place, side in zip(where, size, strict=True))
-    return exp(-strictness * error - outside)
+    return exp(-strictness * error - outside(where, size))
 
 
 @pixelwise
