@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import IO, Annotated, Any
@@ -53,6 +54,8 @@ def _dry_run(run: Run, jobs: Sequence[Job], console: Console) -> None:
 def _execute(run: Run, jobs: Sequence[Job], console: Console) -> list[Job]:
     """Returns the jobs whose outputs are now in place."""
     machine.prepare_process()
+    # Numba takes 0.2 s to load SciPy's BLAS wherever that is installed, and no kernel uses it.
+    sys.modules.setdefault("scipy.linalg.cython_blas", None)  # type: ignore[arg-type]
     end_cleanly_on_signals()
     good, name = [], run.options.report
     with ExitStack() as stack:

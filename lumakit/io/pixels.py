@@ -104,6 +104,8 @@ def from_array(pixels: Pixels) -> av.VideoFrame:
         pixels = as_colour(pixels)
     names = {1: ("gray", "gray16le", "grayf32le"), 3: ("rgb24", "rgb48le", "gbrpf32le"), 4: ("rgba", "rgba64le")}
     name = names[pixels.shape[2]][pixels.itemsize // 2]
-    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels), name)
+    frame = (av.VideoFrame.from_numpy_buffer if name == "rgb24" else av.VideoFrame.from_ndarray)(
+        np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels), name
+    )
     frame.color_range = FULL
     return frame

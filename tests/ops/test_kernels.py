@@ -72,7 +72,7 @@ def test_warp(planes, on_device, random):
 
 @pytest.mark.parametrize("size", [(2, 40_000), (40_000, 2)])
 def test_warp_beyond_the_sides_that_opencv_addresses(size, random):
-    planes, (y, x) = random.random((2, *size), np.float32), np.indices(size, np.float32)[:, ::-1, ::-1] + 0.25
+    planes, (y, x) = random.random((1, *size), np.float32), np.indices(size, np.float32)[:, ::-1, ::-1] + 0.25
     np.testing.assert_allclose(kernels.warp(planes, np.stack([x, y])), bilinear(planes, y, x), atol=1e-4)
 
 

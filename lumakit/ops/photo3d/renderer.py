@@ -3,7 +3,7 @@
 import math
 
 from lumakit.ops import kernels
-from lumakit.ops.kernels.arrays import as_float, grid, join, size_of
+from lumakit.ops.kernels.arrays import as_float, filled, grid, size_of
 from lumakit.ops.kernels.fuse import Around, pixelwise
 from lumakit.ops.kernels.maths import Array, Value, clip, floor, library, maximum
 from lumakit.ops.photo3d.cameras import Projection
@@ -39,7 +39,11 @@ def _without_rims(planes: Value, key: Value, tear: Value) -> Value:
 class Renderer:
     def __init__(self, sheets: list[Sheet]) -> None:
         xp, self.size = library(sheets[0].colours), size_of(sheets[0].colours)
-        self.atlas = xp.concatenate([join(s.colours, s.nearness * 0 if s.rim is None else s.rim) for s in sheets], 1)
+        height = self.size[0]
+        self.atlas = filled(sheets[0].colours, 0, (4, height * len(sheets), self.size[1]))
+        self.atlas[3, :height] = sheets[0].rim
+        for index, sheet in enumerate(sheets):
+            self.atlas[:3, index * height : (index + 1) * height] = sheet.colours
         # Rows first, then layers, so that the points come out in order of y.
         nearness = xp.stack([sheet.nearness for sheet in sheets], 1)
         present = nearness >= 0

@@ -53,10 +53,9 @@ def to_pixels(planes: Array, dtype: str) -> Pixels:
     def narrowed(plane: Array) -> Pixels:
         if dtype == "float32":
             return plane
-        white, depth = (255, cv2.CV_8U) if dtype == "uint8" else (65535, cv2.CV_16U)
-        # Values beyond the range of an int would wrap round to black.
-        plane = cv2.threshold(plane, 1, 1, cv2.THRESH_TRUNC)[1]
-        return cv2.addWeighted(plane, white, plane, 0, 0, dtype=depth)
+        if dtype == "uint8":
+            return cv2.convertScaleAbs(plane.clip(0, 1), alpha=255)
+        return (plane.clip(0, 1) * 65535 + 0.5).astype(np.uint16)
 
     _in_strips(height, width, lambda rows: cv2.merge([narrowed(plane) for plane in planes[:, rows]], out[rows]))
     return out
@@ -118,6 +117,10 @@ def _warp_in_halves(x: Array, where: Array, cubic: bool) -> Array:
 
 
 def warp(x: Array, where: Array, cubic: bool = False) -> Array:
+    if not cubic and x.ndim == 3 and min(x.shape) > 1:
+        from lumakit.ops.kernels.cpu.sampling import bilinear  # Reading and writing alone do not load Numba.
+
+        return bilinear(x, where)
     if max(*x.shape, *where.shape) > LONGEST_WARP:
         return _warp_in_halves(x, where, cubic)
     method = cv2.INTER_CUBIC if cubic else cv2.INTER_LINEAR

@@ -25,6 +25,11 @@ def _scatter(points: Array, first: int, last: int, camera: Array, top: int, bott
 def _close_gaps(top: int, bottom: int, out: Array) -> None:
     width = out.shape[1]
     for y in range(top, bottom):
+        gaps = 0
+        for x in range(width):
+            gaps += out[y, np.uint64(x)] < 0
+        if not gaps:
+            continue
         start = 0
         for x in range(width + 1):
             if x == width or out[y, np.uint64(x)] >= 0:
