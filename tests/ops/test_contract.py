@@ -78,6 +78,7 @@ OTHER = {
 }  # fmt: skip
 NEEDS = {
     "field_of_view": {"emit": "normals"},
+    "margin": {"mask": np.roll(STAGE.sky, -2, 0)},
     "rotation": {"blades": 3},
     "texture_size": {"texture": STAGE.photo},
     "highlights": {

@@ -88,7 +88,7 @@ def solve(
                 guide, Around(kernels.resize(levels[level + 1][0], size_of(guide)), 2), Around(z, 2), edge
             )
         count = domain.count()
-        for _ in range(iterations * min(2**level, 4)):
+        for _ in range(iterations * (8 if max(size_of(guide)) <= 32 else min(2**level, 4))):
             z = _updated(domain.mean(z), target, confidence, count, outlier or 1e18)
     return z[0] if is_plane else z
 

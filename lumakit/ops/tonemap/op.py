@@ -129,9 +129,9 @@ def _natural(
         # These say how bright they are, so a night stays a night and a fade ends in black.
         as_graded = floor + (1 - base) * span * (low + high) / 2 + math.log(params.brightness / 0.45) * 2.2
         exposure = clip(exposure, as_graded - 0.7, as_graded + 1.2)
-    # The exposure is held steady as a gain on the light itself, which a change of floor does not move.
-    (gain,) = steady("exposure", exposure - base * floor)
-    exposure = gain + base * floor
+    # What is held steady is the brightness of the mid-tones, which a change of floor or compression then turns about.
+    middle = base * span * (low + high) / 2
+    exposure = steady("exposure", exposure + middle)[0] - middle
     # Compression lifts the deepest shadows to a milky grey. A toe takes them back towards black.
     (black,) = steady("black", clip(_curve(quantiles(level, 0.01)[0], exposure, params.contrast) - 0.008, 0, 0.03))
     return _displayed(

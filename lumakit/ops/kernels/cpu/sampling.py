@@ -1,4 +1,4 @@
-"""Bilinear sampling in Numba. It finds each pixel's place once for all planes, and is twice as fast as OpenCV's."""
+"""Bilinear sampling in Numba. It finds each place once for all planes, which makes it a quarter faster than OpenCV."""
 
 import numpy as np
 
