@@ -8,7 +8,6 @@ batch    whole runs over folders
 import argparse
 import multiprocessing
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -38,6 +37,13 @@ from lumakit.io import zoo  # noqa: E402
 from lumakit.ops.catalog import OPS  # noqa: E402
 
 FRAMES = 10
+# A small process between this one and the command, which would otherwise inherit this one's peak memory.
+LAUNCHER = """
+import os, sys
+_, status, used = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
+sys.exit(bool(status))
+"""
 Call = tuple[Any, dict[str, Any]]
 
 
@@ -159,7 +165,9 @@ def _size(megapixels: float) -> tuple[int, int]:
 
 def _measured(name: str, megapixels: float) -> str:
     took = warm(name, *_size(megapixels), runs=1) / np.prod(_size(megapixels)) * 1e6
-    return f"{took:.0f} ms, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+    # Not getrusage, whose peak is inherited from the parent.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return f"{took:.0f} ms, {peak / 1024:.0f} MB"
 
 
 def scaling(names: Sequence[str], sizes: Sequence[float]) -> Iterator[Sequence[str]]:
@@ -176,11 +184,11 @@ def scaling(names: Sequence[str], sizes: Sequence[float]) -> Iterator[Sequence[s
 def _process(*arguments: object, **environment: str) -> tuple[float, float, float]:
     """Wall seconds, CPU seconds, and the peak megabytes of the largest process."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "lumakit", *map(str, arguments)], env=os.environ | environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"lumakit {arguments[0]} failed")
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "lumakit", *map(str, arguments)]
+    busy, peak = subprocess.run(
+        command, env=os.environ | environment, stdout=subprocess.PIPE, check=True
+    ).stdout.split()
+    return time.perf_counter() - start, float(busy), int(peak) / 1024
 
 
 def batch(work: Path) -> Iterator[Sequence[str]]:

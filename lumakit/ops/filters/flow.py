@@ -29,7 +29,7 @@ class Flow:
         self.network = network
         self.solver = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
         self.solver.setFinestScale(0 if fine else 1)
-        self.solver.setVariationalRefinementIterations(3)
+        self.solver.setVariationalRefinementIterations(2)
 
     def prepared(self, image: Array) -> Pixels:
         return to_host(image).clip(0, 1) if self.network else tracked(image)

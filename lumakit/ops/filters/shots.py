@@ -14,9 +14,10 @@ def signature(image: Array) -> Pixels:
     """A 16×16 thumbnail of ranks, which neither flicker nor a fade changes, and of each pixel's colour."""
     small = kernels.resize(np.nan_to_num(sampled(image, 12_000)), (16, 16)).reshape(3, -1)
     grey = small.mean(0)
+    level = abs(np.minimum(grey, np.quantile(grey, 0.9)).mean())  # A lamp in linear light would swamp the plain mean.
     # Ranks would blow the noise of a flat picture up into a pattern, so near values count as ties.
-    ranks = np.tanh((grey[:, None] - grey) / (0.05 * abs(grey.mean()) + 1e-3)).mean(1)
-    tint = (small - grey) / (abs(grey) + abs(grey.mean()) + 1e-3)
+    ranks = np.tanh((grey[:, None] - grey) / (0.05 * level + 1e-3)).mean(1)
+    tint = (small - grey) / (abs(grey) + level + 1e-3)
     return np.vstack([ranks, 2 * (tint - tint.mean(1, keepdims=True))])
 
 
