@@ -1,6 +1,7 @@
 """What this machine has, found without importing anything heavy, and how a process is set up to use it."""
 
 import ctypes
+import gc
 import glob
 import os
 import re
@@ -43,6 +44,8 @@ def prepare_process() -> None:
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     os.environ.setdefault("SVT_LOG", "0")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    # Loading the libraries makes many lasting objects, and collecting among them every 700 finds nothing.
+    gc.set_threshold(20_000)
     with suppress(AttributeError, OSError):
         # glibc returns each large array to the system, and faults in every page of the next. Keep them instead.
         mallopt, trim_threshold, mmap_max, arena_max = ctypes.CDLL(None).mallopt, -1, -4, -8

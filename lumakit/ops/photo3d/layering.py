@@ -42,10 +42,11 @@ def _crisp(image: Array, nearness: Array, tear: float) -> Sheet:
     stepped = _to_nearer_side(
         nearness, kernels.erode(nearness, radius), kernels.dilate(nearness, radius), 2 * radius * tear
     )
-    grown = kernels.dilate(stepped, radius)
-    grown = where(grown - stepped > radius * tear, grown, stepped)
+    growth = max(1, round(max(size_of(nearness)) / 400))
+    grown = kernels.dilate(stepped, growth)
+    grown = where(grown - stepped > growth * tear, grown, stepped)
     # Points are drawn a little larger than a pixel, so the rim is marked one pixel wider than it is.
-    return Sheet(image, grown, as_float(kernels.dilate(grown, 1) - stepped > 2 * radius * tear))
+    return Sheet(image, grown, as_float(kernels.dilate(grown, 1) - stepped > 2 * growth * tear))
 
 
 def _nearest(seeds: Pixels) -> tuple[Pixels, Pixels, Pixels]:

@@ -26,14 +26,24 @@ def _source(key: Value, y: Value, x: Value, view: Value, size: Value) -> Value:
     return column, row + layer * size[1]
 
 
-@pixelwise
-def _without_rims(planes: Value, key: Value, tear: Value) -> Value:
-    """A rim that was carried over another background takes that one's colour, by its sampled and so sub-pixel share."""
+def _without_rims(planes: Value, key: Value, tear: Value, taps: dict[int, float]) -> Value:
+    """A rim that was carried over another background takes that one's colour, by its sampled, sub-pixel share."""
     *rgb, rim = planes
-    behind = [clip((key[0] - key[side]) / tear - 1, 0, 1) * (1 if side < 5 else 0.2) for side in range(1, 9)]
-    total = sum(behind)
-    share = clip(rim[0], 0, 1) / maximum(total, 0.2)
-    return tuple(c[0] + share * sum(w * (c[side] - c[0]) for side, w in enumerate(behind, 1)) for c in rgb)
+    behind = {side: weight * clip((key[0] - key[side]) / tear - 1, 0, 1) for side, weight in taps.items()}
+    total = sum(behind.values())
+    share = clip(rim[0], 0, 1) / maximum(total, min(taps.values()))
+    return tuple(c[0] + share * (sum(w * c[side] for side, w in behind.items()) - total * c[0]) for c in rgb)
+
+
+@pixelwise
+def _for_a_still(planes: Value, key: Value, tear: Value) -> Value:
+    return _without_rims(planes, key, tear, {side: 1 if side < 5 else 0.2 for side in range(1, 9)})
+
+
+@pixelwise
+def _for_video(planes: Value, key: Value, tear: Value) -> Value:
+    """Only the neighbours two pixels away, which is half the work."""
+    return _without_rims(planes, key, tear, dict.fromkeys(range(5, 9), 1))
 
 
 class Renderer:
@@ -51,13 +61,15 @@ class Renderer:
         keys = floor(nearness[present] * STEPS) * SLOTS + as_float(layers)
         self.points = xp.stack([as_float(columns), as_float(rows), keys])
 
-    def view(self, view: Projection, cubic: bool) -> Array:
+    def view(self, view: Projection, is_still: bool) -> Array:
         footprint = (
             2 if max(view.scale, view.scale + view.growth) < 1.5 else 2 * math.ceil(view.scale + abs(view.growth))
         )
         per_key = 1 / (STEPS * SLOTS)
         camera = (view.scale, view.growth * per_key, view.x0, view.x1 * per_key, view.y0, view.y1 * per_key)
         keys = kernels.nearest_keys(self.points, camera, self.size, footprint)
-        planes = kernels.warp(self.atlas, _source(keys, *grid(keys), tuple(view), self.size[::-1]), cubic)
+        planes = kernels.warp(self.atlas, _source(keys, *grid(keys), tuple(view), self.size[::-1]), cubic=is_still)
         moves = abs(view.x1) + abs(view.y1) + abs(view.growth) * max(self.size) / 2
-        return _without_rims(Around(planes, 2), Around(keys, 2), 0.5 / per_key / max(moves, 1e-3))
+        return (_for_a_still if is_still else _for_video)(
+            Around(planes, 2), Around(keys, 2), 0.5 / per_key / max(moves, 1e-3)
+        )

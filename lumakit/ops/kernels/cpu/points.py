@@ -7,18 +7,27 @@ from lumakit.ops.kernels.cpu import threads
 from lumakit.ops.kernels.cpu.jit import loop
 from lumakit.ops.kernels.maths import Array, Size
 
+BLOCK = 2048
+
 
 @loop("float32[:, ::1], intp, intp, float32[::1], intp, intp, float32[:, ::1]")
 def _scatter(points: Array, first: int, last: int, camera: Array, top: int, bottom: int, out: Array) -> None:
     scale, scale_step, x0, x_step, y0, y_step = camera
     left, right, upper, lower = np.float32(0), np.float32(out.shape[1]), np.float32(top), np.float32(bottom)
-    for index in range(np.uint64(first), np.uint64(last)):
-        key = points[2, index]
-        zoom = scale + scale_step * key
-        x, y = points[0, index] * zoom + (x0 + x_step * key), points[1, index] * zoom + (y0 + y_step * key)
-        if left <= x < right and upper <= y < lower:
-            row, column = np.uint32(np.int32(y)), np.uint32(np.int32(x))
-            out[row, column] = max(out[row, column], key)
+    flat, places = out.reshape(-1), np.empty(BLOCK, np.int32)
+    # Places are worked out for a block at a time, in a loop that vectorises. Only the writing goes one by one.
+    for start in range(first, last, BLOCK):
+        stop = min(start + BLOCK, last)
+        columns, rows, keys = points[0, start:stop], points[1, start:stop], points[2, start:stop]
+        for index in range(len(keys)):
+            zoom = scale + scale_step * keys[index]
+            x, y = columns[index] * zoom + (x0 + x_step * keys[index]), rows[index] * zoom + (y0 + y_step * keys[index])
+            inside = (left <= x) & (x < right) & (upper <= y) & (y < lower)
+            places[index] = np.int32(y) * np.int32(out.shape[1]) + np.int32(x) if inside else -1
+        for index in range(len(keys)):
+            if places[index] >= 0:
+                place = np.uint32(places[index])
+                flat[place] = max(flat[place], keys[index])
 
 
 @loop("intp, intp, float32[:, ::1]")

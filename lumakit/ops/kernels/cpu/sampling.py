@@ -20,13 +20,19 @@ def _sample(start: int, stop: int, planes: Array, width: int, where: Array, out:
             left = max(min(np.int32(column), np.int32(width - 2)), np.int32(0))
             top = max(min(np.int32(row), np.int32(height - 2)), np.int32(0))
             corners[x], across[x], down[x] = top * width + left, column - np.float32(left), row - np.float32(top)
-        for channel in range(len(planes)):
-            plane, result = planes[channel], out[channel, y]
+        # Two planes at a time halve the reading of those three arrays. An odd last plane is its own partner.
+        for channel in range(0, len(planes), 2):
+            partner = min(channel + 1, len(planes) - 1)
+            first, second = planes[channel], planes[partner]
+            first_row, second_row = out[channel, y], out[partner, y]
             for x in range(count):
-                at = np.uint64(corners[x])
-                upper = plane[at] + across[x] * (plane[at + right] - plane[at])
-                lower = plane[at + below] + across[x] * (plane[at + below + right] - plane[at + below])
-                result[x] = upper + down[x] * (lower - upper)
+                at, s, t = np.uint64(corners[x]), across[x], down[x]
+                d = s * t
+                b, c = s - d, t - d
+                a = np.float32(1) - s - c
+                under = at + below
+                first_row[x] = a * first[at] + b * first[at + right] + c * first[under] + d * first[under + right]
+                second_row[x] = a * second[at] + b * second[at + right] + c * second[under] + d * second[under + right]
 
 
 def bilinear(planes: Array, where: Array) -> Array:
