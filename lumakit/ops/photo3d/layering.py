@@ -33,16 +33,16 @@ class Sheet:
 
 @pixelwise
 def _to_nearer_side(x: Value, low: Value, high: Value, tear: Value) -> Value:
-    return where(high - low > tear, where(x > mix(low, high, 0.4), high, low), x)
+    return where(high - low > tear, where(x > mix(low, high, 0.3), high, low), x)
 
 
 def _crisp(image: Array, nearness: Array, tear: float) -> Sheet:
     """Make ramps at edges into steps, then grow the near side, so that its blended rim is not left on the far one."""
-    radius = max(1, round(max(size_of(nearness)) / 900))
-    stepped = _to_nearer_side(
-        nearness, kernels.erode(nearness, radius), kernels.dilate(nearness, radius), 2 * radius * tear
-    )
-    growth = max(1, round(max(size_of(nearness)) / 400))
+    growth, stepped = max(1, round(max(size_of(nearness)) / 400)), nearness
+    # An enlarged map's ramps are wide. One pass would leave terraces, which fly off as specks.
+    for radius in sorted({2 * growth - 1, (growth + 1) // 2}, reverse=True):
+        low, high = kernels.erode(stepped, radius), kernels.dilate(stepped, radius)
+        stepped = _to_nearer_side(stepped, low, high, min(2 * radius, 6) * tear)
     grown = kernels.dilate(stepped, growth)
     grown = where(grown - stepped > growth * tear, grown, stepped)
     # Points are drawn a little larger than a pixel, so the rim is marked one pixel wider than it is.
@@ -59,8 +59,8 @@ def _nearest(seeds: Pixels) -> tuple[Pixels, Pixels, Pixels]:
 
 
 @planewise
-def _hidden_colour(photo: Value, base: Value, detail: Value, borrowed: Value, nearness: Value) -> Value:
-    return where(nearness >= 0, base + detail * borrowed, photo)
+def _hidden_colour(detail: Value, base: Value, borrowed: Value) -> Value:
+    return base + detail * borrowed
 
 
 @pixelwise
@@ -82,9 +82,7 @@ def _hidden(photo: Sheet, small: Sheet, detail: Array, seeds: Pixels, reach: flo
     needed = distance < (kernels.dilate(near, 2) - behind) * reach + 3
     nearness = _where_hidden(photo.nearness, *(Enlarged(beside(detail, plane)) for plane in (behind, needed)), tear)
     mirrored = kernels.warp(detail, places(beside(detail, mirror), detail))
-    return Sheet(
-        _hidden_colour(photo.colours, Enlarged(base), mirrored, Enlarged(beside(detail, borrowed)), nearness), nearness
-    )
+    return Sheet(_hidden_colour(mirrored, Enlarged(base), Enlarged(beside(detail, borrowed))), nearness)
 
 
 def layered(image: Array, nearness: Array, count: int, reach: float) -> list[Sheet]:
