@@ -54,7 +54,8 @@ def to_pixels(planes: Array, dtype: str) -> Pixels:
         if dtype == "float32":
             return plane
         if dtype == "uint8":
-            return cv2.convertScaleAbs(plane.clip(0, 1), alpha=255)
+            at_most_white = cv2.threshold(plane, 1, 1, cv2.THRESH_TRUNC)[1]
+            return cv2.convertScaleAbs(cv2.threshold(at_most_white, 0, 0, cv2.THRESH_TOZERO)[1], alpha=255)
         return (plane.clip(0, 1) * 65535 + 0.5).astype(np.uint16)
 
     _in_strips(height, width, lambda rows: cv2.merge([narrowed(plane) for plane in planes[:, rows]], out[rows]))
