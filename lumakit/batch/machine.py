@@ -42,6 +42,7 @@ def prepare_process() -> None:
     """For a process of our own, before NumPy is imported."""
     # Nothing here needs a threaded BLAS, whose idle threads spin. FFmpeg's AV1 encoder prints unless it is told not to.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads make torch crawl on shared cores.
     os.environ.setdefault("SVT_LOG", "0")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     # Loading the libraries makes many lasting objects, and collecting among them every 700 finds nothing.
