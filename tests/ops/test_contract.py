@@ -66,7 +66,8 @@ def test_nan_and_infinity_stay_out_of_the_result(name):
 
 
 BALL_KEYS = [{"position": (1, 0, 0)}, {"position": (-1, 1, 0)}]
-HOLED = np.where(STAGE.ball & (STAGE.photo[..., 0] > 190), 0, STAGE.distance)
+HOLED = STAGE.distance.copy()
+HOLED[55:70, 35:55] = 0  # Across the edge of the ball.
 # Another value for each parameter that halving or the next choice does not suit, and what else it needs to matter.
 OTHER = {
     "restraint": (0.5,), "gamma": (0.5,), "solve_size": 48, "darken": 2, "contrast": 2, "denoise": 3, "sky_balance": 1,
