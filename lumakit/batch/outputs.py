@@ -66,7 +66,7 @@ class Naming:
             return own if known in formats.OUTPUTS and known not in ("nut", "y4m") else "mp4"
         if layer is not None:
             return layer.extension
-        if any(step.op.frames == "one" and getattr(step.params, "view", None) is None for step in self.steps):
+        if any(step.animates for step in self.steps):
             return "mp4"
         displayed = known in formats.FLOAT and any(step.op.takes_linear for step in self.steps)
         if displayed or known in formats.RAW | formats.HEIF:

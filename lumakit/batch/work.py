@@ -49,9 +49,7 @@ class Output:
 
     def __init__(self, target: Target, recipe: Recipe, clip: Clip) -> None:
         self.target, self.recipe, self.clip = target, recipe, clip
-        self.animates = any(
-            step.op.frames == "one" and getattr(step.params, "view", None) is None for step in recipe.steps
-        )
+        self.animates = any(step.animates for step in recipe.steps)
         held = formats.OUTPUTS[target.extension]
         if held.motion == "always":
             # Video for watching gets more than 8 bits only from a source that has them to keep.

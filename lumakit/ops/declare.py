@@ -123,3 +123,8 @@ class Step:
 
     op: Op
     params: Params
+
+    @property
+    def animates(self) -> bool:
+        """Whether it makes a video of a still."""
+        return self.op.frames == "one" and getattr(self.params, "view", None) is None
