@@ -19,9 +19,9 @@ from lumakit.io import formats
 from lumakit.io.models import registry
 from lumakit.io.models.runtime import CUDA_PROVIDER, load_network
 from lumakit.io.video.codecs import ENCODERS
+from lumakit.jit import code_cache
 from lumakit.ops.catalog import OPS
 from lumakit.ops.kernels import device as devices
-from lumakit.ops.kernels.cpu import code_cache
 from lumakit.roles import ModelRole
 
 # Each extra, and a module whose presence shows that it is installed.

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from lumakit.frame import Pixels
-from lumakit.ops.kernels.cpu.loops import compiled
+from lumakit.jit.loops import compiled
 from lumakit.ops.kernels.types import Size
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lumakit.frame import Pixels
+from lumakit.jit import machine_code
 from lumakit.ops.kernels.arguments import Argument, Slot, Upsampled, unwrap
-from lumakit.ops.kernels.cpu import images, machine_code, threads
+from lumakit.ops.kernels.cpu import images, threads
 from lumakit.ops.kernels.tracing import Call, Formula, trace_formula
 from lumakit.ops.kernels.types import Size
 

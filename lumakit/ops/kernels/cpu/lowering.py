@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from llvmlite import ir
 
-from lumakit.ops.kernels.cpu.machine_code import ENTRY
+from lumakit.jit.machine_code import ENTRY
 from lumakit.ops.kernels.symbols import Constant, Layout, Read
 from lumakit.ops.kernels.tracing import Trace
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lumakit.frame import Pixels
+from lumakit.jit.loops import compiled
 from lumakit.ops.kernels.cpu import threads
-from lumakit.ops.kernels.cpu.loops import compiled
 from lumakit.ops.kernels.types import Size
 
 # Points whose places are worked out together. A block's coordinates, keys and places take 32 KB, and stay in the cache.

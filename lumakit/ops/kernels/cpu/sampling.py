@@ -3,8 +3,8 @@
 import numpy as np
 
 from lumakit.frame import Pixels
+from lumakit.jit.loops import compiled
 from lumakit.ops.kernels.cpu import threads
-from lumakit.ops.kernels.cpu.loops import compiled
 
 
 @compiled

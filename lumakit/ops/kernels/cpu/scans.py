@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from lumakit.frame import Pixels
+from lumakit.jit.loops import compiled
 from lumakit.ops.kernels.cpu import threads
-from lumakit.ops.kernels.cpu.loops import compiled
 
 # Rows that are averaged together, so that they are transposed while they are still in the cache.
 BLOCK_ROWS = 64

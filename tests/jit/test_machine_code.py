@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from lumakit.ops.kernels.cpu import code_cache, machine_code
-from lumakit.ops.kernels.cpu.loops import compiled
+from lumakit.jit import code_cache, machine_code
+from lumakit.jit.loops import compiled
 
 STORE_SEVEN = "define void @entry(ptr %words) { %a = load ptr, ptr %words\n store i64 7, ptr %a\n ret void }"
 

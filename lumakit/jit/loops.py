@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
-from lumakit.ops.kernels.cpu import machine_code
+from lumakit.jit import machine_code
 
 P = ParamSpec("P")
 
@@ -49,7 +49,7 @@ def _to_words(argument: object) -> list[int]:
 @cache
 def _load(function: Callable[..., None], types: tuple[ArgumentType, ...]) -> machine_code.Loop:
     def translate() -> str:
-        from lumakit.ops.kernels.cpu.translation import translate_loop
+        from lumakit.jit.translation import translate_loop
 
         return translate_loop(function, types)
 

@@ -16,7 +16,7 @@ import llvmlite
 from llvmlite import binding
 
 from lumakit.frame import Pixels
-from lumakit.ops.kernels.cpu import code_cache
+from lumakit.jit import code_cache
 
 log = logging.getLogger(__name__)
 

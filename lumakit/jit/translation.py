@@ -9,8 +9,8 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from lumakit.ops.kernels.cpu.loops import ArgumentType, Buffer
-from lumakit.ops.kernels.cpu.machine_code import ENTRY
+from lumakit.jit.loops import ArgumentType, Buffer
+from lumakit.jit.machine_code import ENTRY
 
 # Without Numba's runtime (`_nrt`), the code counts no references, and so needs nothing of Numba when it runs.
 OPTIONS = {"error_model": "numpy", "fastmath": True, "_nrt": False}
