@@ -1,7 +1,9 @@
 """Object code on disk, in a folder that works wherever the package is installed."""
 
+import grp
 import hashlib
 import os
+import pwd
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -20,6 +22,19 @@ def _candidate_folders() -> Iterator[Path]:
     yield Path(tempfile.gettempdir(), f"lumakit-{os.getuid()}")
 
 
+def _lets_others_write(status: os.stat_result) -> bool:
+    """Many systems give each user a group of their own, with the same name, and let that group write by default."""
+    if status.st_mode & stat.S_IWOTH:
+        return True
+    if not status.st_mode & stat.S_IWGRP:
+        return False
+    try:
+        group, user_name = grp.getgrgid(status.st_gid), pwd.getpwuid(status.st_uid).pw_name
+    except KeyError:
+        return True
+    return {group.gr_name, *group.gr_mem} != {user_name}
+
+
 @cache
 def cache_folder() -> Path | None:
     """The first folder that is ours alone to write. Compiled code is loaded from it, so a shared one will not do."""
@@ -28,7 +43,7 @@ def cache_folder() -> Path | None:
             if folder.is_absolute():
                 folder.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
                 status = folder.stat()
-                is_private = status.st_uid == os.getuid() and not status.st_mode & stat.S_IWOTH
+                is_private = status.st_uid == os.getuid() and not _lets_others_write(status)
                 if is_private and os.access(folder, os.W_OK):
                     return folder / "kernels"
     return None

@@ -3,9 +3,9 @@
 import inspect
 import struct
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
-from typing import Literal, NamedTuple, ParamSpec, TypeAlias
+from typing import Generic, Literal, NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
@@ -30,22 +30,6 @@ def _name_buffer(dtype: np.dtype, axes: int) -> Buffer:
     return Buffer(dtype.name, axes)
 
 
-def _find_type(argument: object) -> ArgumentType:
-    if not isinstance(argument, np.ndarray):
-        return "int64" if isinstance(argument, int | np.integer) else "float64"
-    if not argument.flags.c_contiguous:
-        raise TypeError("a compiled loop takes only contiguous arrays")
-    return _name_buffer(argument.dtype, argument.ndim)
-
-
-def _to_words(argument: object) -> list[int]:
-    if isinstance(argument, np.ndarray):
-        return machine_code.describe_array(argument)
-    if isinstance(argument, int | np.integer):
-        return [int(argument)]
-    return list(struct.unpack("q", struct.pack("d", argument)))
-
-
 @cache
 def _load(function: Callable[..., None], types: tuple[ArgumentType, ...]) -> machine_code.Loop:
     def translate() -> str:
@@ -58,12 +42,38 @@ def _load(function: Callable[..., None], types: tuple[ArgumentType, ...]) -> mac
     return machine_code.load_loop(function.__name__, identity, translate)
 
 
-def compiled(function: Callable[P, None]) -> Callable[P, None]:
-    """Compile a function of numbers and arrays. It cannot allocate or raise, so its caller passes any scratch space."""
+class CompiledLoop(Generic[P]):
+    def __init__(self, function: Callable[P, None]) -> None:
+        self._function = function
 
-    @wraps(function)
-    def run(*args: P.args, **kwargs: P.kwargs) -> None:
-        loop = _load(function, tuple(map(_find_type, args)))
-        loop([word for argument in args for word in _to_words(argument)])
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> None:
+        loop, words = self.prepare(*args, **kwargs)
+        loop(words)
 
-    return run
+    def prepare(self, *args: P.args, **kwargs: P.kwargs) -> tuple[machine_code.Loop, list[int]]:
+        """The machine code for these arguments, and the words to call it with. The caller keeps the arrays alive."""
+        arguments = inspect.signature(self._function).bind(*args, **kwargs).args if kwargs else args
+        types: list[ArgumentType] = []
+        words: list[int] = []
+        for argument in arguments:
+            if isinstance(argument, np.ndarray):
+                if not argument.flags.c_contiguous:
+                    raise TypeError("a compiled loop takes only contiguous arrays")
+                types.append(_name_buffer(argument.dtype, argument.ndim))
+                words += machine_code.describe_array(argument)
+            elif isinstance(argument, (int, np.integer)):
+                types.append("int64")
+                words.append(int(argument))
+            else:
+                types.append("float64")
+                words += struct.unpack("q", struct.pack("d", argument))
+        return _load(self._function, tuple(types)), words
+
+
+def compiled(function: Callable[P, None]) -> CompiledLoop[P]:
+    """Compile a function of numbers and arrays. It may call plain functions of its own module.
+
+    It cannot allocate or raise, so its caller passes any scratch space. An array that it writes must not overlap
+    another argument.
+    """
+    return CompiledLoop(function)

@@ -10,7 +10,6 @@ from array import array
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias
 
 import llvmlite
 from llvmlite import binding
@@ -19,8 +18,6 @@ from lumakit.frame import Pixels
 from lumakit.jit import code_cache
 
 log = logging.getLogger(__name__)
-
-Loop: TypeAlias = Callable[[Iterable[int]], None]
 
 # The name of the function that a loop's LLVM source must define.
 ENTRY = "entry"
@@ -32,6 +29,18 @@ OPTIMISATION_LEVEL = 3
 # ctypes releases the interpreter lock while such a function runs.
 _C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _lock = threading.Lock()
+
+
+class Loop:
+    """Machine code that is loaded at `address`, to be called with its words."""
+
+    def __init__(self, address: int) -> None:
+        self.address = address
+        self._function = _C_FUNCTION(address)
+
+    def __call__(self, words: Iterable[int]) -> None:
+        packed = array("q", words)
+        self._function(packed.buffer_info()[0])
 
 
 def describe_array(values: Pixels) -> list[int]:
@@ -86,16 +95,6 @@ def _compile(source: str, symbol: str) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def _as_loop(address: int) -> Loop:
-    function = _C_FUNCTION(address)
-
-    def run(words: Iterable[int]) -> None:
-        packed = array("q", words)
-        function(packed.buffer_info()[0])
-
-    return run
-
-
 def load_loop(name: str, identity: str, write_source: Callable[[], str]) -> Loop:
     """Load a loop from the cache, or compile the LLVM source that `write_source` returns.
 
@@ -113,4 +112,4 @@ def load_loop(name: str, identity: str, write_source: Callable[[], str]) -> Loop
                 code_cache.write_code(symbol, code)
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
             engine.finalize_object()
-        return _as_loop(engine.get_function_address(symbol))
+        return Loop(engine.get_function_address(symbol))

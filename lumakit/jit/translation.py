@@ -1,19 +1,44 @@
 """From a loop in Python to LLVM source, by Numba. Only a process that has to compile such a loop imports this."""
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import count
 
 import numba
 from llvmlite import binding, ir
 from numba.core.base import BaseContext
+from numba.core.compiler import Compiler
 from numba.core.typing import Signature
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from lumakit.jit.loops import ArgumentType, Buffer
 from lumakit.jit.machine_code import ENTRY
 
 # Without Numba's runtime (`_nrt`), the code counts no references, and so needs nothing of Numba when it runs.
 OPTIONS = {"error_model": "numpy", "fastmath": True, "_nrt": False}
+
+
+class _DistinctArraysCompiler(Compiler):
+    """Promises LLVM that no arguments overlap. Checking that before each inner loop costs more than a short one."""
+
+    def define_pipelines(self) -> object:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+@cache
+def _register_helper(helper: Callable[..., object]) -> None:
+    """A helper is pasted into its caller before LLVM sees it, so that the promise holds inside it too."""
+    register_jitable(inline="always", **OPTIONS)(helper)
+    _register_helpers_of(helper)
+
+
+def _register_helpers_of(function: Callable[..., object]) -> None:
+    """Only the function's own module may hold them, since no other file's changes would renew the cached code."""
+    for value in inspect.getclosurevars(function).globals.values():
+        if inspect.isfunction(value) and value.__module__ == function.__module__:
+            _register_helper(value)
 
 
 def _to_numba_type(given: ArgumentType) -> numba.types.Type:
@@ -25,7 +50,7 @@ def _to_numba_type(given: ArgumentType) -> numba.types.Type:
 def _read_argument(
     context: BaseContext, builder: ir.IRBuilder, words: Iterator[ir.Value], wanted: numba.types.Type
 ) -> ir.Value:
-    """Undo `loops._to_words`."""
+    """Undo `CompiledLoop.prepare`."""
     if isinstance(wanted, numba.types.Integer):
         return next(words)
     if isinstance(wanted, numba.types.Float):
@@ -53,7 +78,9 @@ def translate_loop(function: Callable[..., None], types: Sequence[ArgumentType])
         return context.make_tuple(builder, arguments_type, arguments)
 
     unpack = intrinsic(lambda _, words: (arguments_type(words), read_arguments))
-    loop = numba.njit(**OPTIONS, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    _register_helpers_of(function)
+    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    loop = numba.njit(**OPTIONS, **no_wrappers, forceinline=True, pipeline_class=_DistinctArraysCompiler)(function)
     signature = numba.void(numba.types.CPointer(numba.int64))
     entry = numba.cfunc(signature, **OPTIONS)(lambda words: loop(*unpack(words)))
     module = binding.parse_assembly(entry.inspect_llvm())

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -60,3 +61,46 @@ def test_a_loop_gets_its_numbers_and_arrays():
     assert values.tolist() == [[1, 1, 1], [-2.5, -2.5, -2.5]]
     with pytest.raises(TypeError, match="contiguous"):
         scale_row(1, 2.0, values.T)
+
+
+def test_a_loop_takes_its_arguments_by_name_too():
+    values = np.ones((2, 1), np.float32)
+    scale_row(0, values=values, factor=3.0)
+    assert values.tolist() == [[3], [1]]
+
+
+def square(x):
+    return x * x
+
+
+def fourth_power(x):
+    return square(square(x))
+
+
+@compiled
+def raise_first(values):
+    values[0] = fourth_power(values[0])
+
+
+def test_a_loop_may_call_functions_of_its_module():
+    values = np.float32([3])
+    raise_first(values)
+    assert values[0] == 81
+
+
+@pytest.mark.parametrize(
+    ("mode", "group", "members", "is_used"),
+    [
+        (0o755, "staff", [], True),
+        (0o775, "own", [], True),
+        (0o775, "own", ["guest"], False),
+        (0o775, "staff", [], False),
+        (0o757, "own", [], False),
+    ],
+)
+def test_code_is_not_loaded_from_where_others_can_write(mode, group, members, is_used, tmp_path, monkeypatch):
+    monkeypatch.setattr(code_cache.pwd, "getpwuid", lambda _: SimpleNamespace(pw_name="own"))
+    monkeypatch.setattr(code_cache.grp, "getgrgid", lambda _: SimpleNamespace(gr_name=group, gr_mem=members))
+    monkeypatch.setenv("LUMAKIT_CACHE", str(tmp_path))
+    tmp_path.chmod(mode)
+    assert (code_cache.cache_folder.__wrapped__() == tmp_path / "kernels") == is_used
