@@ -86,6 +86,7 @@ def _compile(source: str, symbol: str) -> bytes:
         if value.name != symbol and not value.is_declaration and not value.name.startswith("llvm."):
             value.linkage = "internal"
     tuning = binding.create_pipeline_tuning_options(OPTIMISATION_LEVEL)
+    tuning.slp_vectorization = True  # A short loop of fixed length is unrolled, and only this vectorises it again.
     passes = binding.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     # LLVM ends the whole process when it loads code that calls an unknown function.

@@ -1,6 +1,6 @@
 """What a fused formula can be called with, and the check of each argument's shape."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple, TypeAlias, TypeGuard
@@ -66,6 +66,19 @@ def unwrap(argument: Argument) -> Array | float | tuple[float, ...]:
 def is_planes(x: object) -> TypeGuard[Array]:
     """Whether `x` is a plane or planes, on either back end."""
     return (isinstance(x, np.ndarray) or is_tensor(x)) and x.ndim in (2, 3)
+
+
+def summarise_argument(argument: object) -> Hashable:
+    """All that `describe_argument` looks at, which is much quicker to gather than to check."""
+    if isinstance(argument, np.ndarray):
+        return argument.shape
+    if isinstance(argument, tuple):
+        return tuple, *map(type, argument)
+    if isinstance(argument, Upsampled):
+        return Upsampled, summarise_argument(argument.array)
+    if isinstance(argument, Stencil):
+        return Stencil, argument.reach, summarise_argument(argument.array)
+    return type(argument), getattr(argument, "shape", None)
 
 
 def _is_number(x: object) -> bool:

@@ -5,17 +5,22 @@ the result. An argument is a number, a tuple of numbers, a plane, planes (which 
 to be repeated, an `Upsampled` or a `Stencil`. docs/architecture.md has a worked example and the rules.
 """
 
-from functools import wraps
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial, wraps
 from importlib import import_module
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
-from lumakit.ops.kernels.arguments import Argument, Stencil, Upsampled
-from lumakit.ops.kernels.maths import is_tensor
+from lumakit.ops.kernels.arguments import Argument, Stencil, Upsampled, summarise_argument
 from lumakit.ops.kernels.symbols import FormulaError
 from lumakit.ops.kernels.tracing import Formula, check_call
 from lumakit.ops.kernels.types import Array
 
 __all__ = ["Argument", "Formula", "FormulaError", "Fused", "Stencil", "Upsampled", "pixelwise", "planewise"]
+
+Evaluator: TypeAlias = Callable[[Sequence[Argument]], Array]
+
+# Checked calls that each formula keeps. A picture needs a few dozen, and a long run may see any number of sizes.
+MAX_REMEMBERED_CALLS = 256
 
 
 class Fused(Protocol):
@@ -24,16 +29,29 @@ class Fused(Protocol):
     def __call__(self, *arguments: Argument) -> Array: ...
 
 
+def _prepare(formula: Formula, arguments: Sequence[Argument], each_plane: bool) -> Evaluator:
+    try:
+        call = check_call(formula, arguments, each_plane)
+    except (TypeError, ValueError, IndexError) as error:
+        # Python's own errors count too: unpacking the wrong number of channels raises one.
+        raise FormulaError(f"formula {formula.__name__}: {error}") from error
+    back_end = "gpu" if call.takes_tensors else "cpu"
+    return partial(import_module(f"{__package__}.{back_end}.formulas").evaluate, call)
+
+
 def _fuse(formula: Formula, each_plane: bool) -> Fused:
+    # A video's frames and a photo's bands repeat the same calls, and checking one takes longer than a small loop.
+    evaluators: dict[Hashable, Evaluator] = {}
+
     @wraps(formula)
     def apply(*arguments: Argument) -> Array:
-        try:
-            call = check_call(formula, arguments, each_plane)
-        except (TypeError, ValueError, IndexError) as error:
-            # Python's own errors count too: unpacking the wrong number of channels raises one.
-            raise FormulaError(f"formula {formula.__name__}: {error}") from error
-        back_end = "gpu" if is_tensor(call.first) else "cpu"
-        return import_module(f"{__package__}.{back_end}.formulas").evaluate(call)
+        summary = tuple(map(summarise_argument, arguments))
+        evaluate = evaluators.get(summary)
+        if evaluate is None:
+            if len(evaluators) >= MAX_REMEMBERED_CALLS:
+                evaluators.clear()
+            evaluate = evaluators[summary] = _prepare(formula, arguments, each_plane)
+        return evaluate(arguments)
 
     return apply
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from numbers import Real
 from typing import NoReturn, TypeAlias
 
@@ -27,7 +27,7 @@ class FormulaError(ValueError):
     """A formula, or a call of one, that cannot be evaluated. It is a fault in the code, and not in a user's file."""
 
 
-class Layout(Enum):
+class Layout(IntEnum):
     """How an argument's values are spread over the picture."""
 
     NUMBER = auto()

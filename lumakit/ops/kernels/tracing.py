@@ -1,7 +1,6 @@
 """Checking a call of a formula, and recording the formula's steps. Both back ends start here, so both refuse alike."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
@@ -14,8 +13,9 @@ from lumakit.ops.kernels.arguments import (
     neighbour_offsets,
     unwrap,
 )
+from lumakit.ops.kernels.maths import is_tensor
 from lumakit.ops.kernels.symbols import FormulaError, Read, Step, Symbol, Tape, as_result
-from lumakit.ops.kernels.types import Array, Size, Value, Values
+from lumakit.ops.kernels.types import Size, Value, Values
 
 Formula: TypeAlias = Callable[..., Value | Values]
 
@@ -28,24 +28,19 @@ class Trace(NamedTuple):
     returns_tuple: bool
 
 
-@dataclass(frozen=True)
-class Call:
-    """A checked call, ready for a back end.
+class Call(NamedTuple):
+    """A checked call, ready for a back end. It serves for any arguments of the same kinds and shapes.
 
     `slots` describe the arguments as the formula receives them. `channels` is the number of planes in the result, or
     None for a single plane.
     """
 
     formula: Formula
-    arguments: Sequence[Argument]
     slots: tuple[Slot, ...]
     each_plane: bool
-    first: Array
+    size: Size
     channels: int | None
-
-    @property
-    def size(self) -> Size:
-        return self.first.shape[-2], self.first.shape[-1]
+    takes_tensors: bool
 
 
 def _make_symbols(tape: Tape, argument: int, slot: Slot) -> object:
@@ -102,4 +97,4 @@ def check_call(formula: Formula, arguments: Sequence[Argument], each_plane: bool
         raise FormulaError("its first argument must be a plane or planes, which set the size of the result")
     slots = tuple(describe_argument(argument, first) for argument in arguments)
     slots, channels = _find_result_channels(formula, slots, each_plane)
-    return Call(formula, arguments, slots, each_plane, first, channels)
+    return Call(formula, slots, each_plane, (first.shape[-2], first.shape[-1]), channels, is_tensor(first))

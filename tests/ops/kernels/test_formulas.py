@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 import pytest
 import torch
@@ -156,6 +157,10 @@ def identity(x):
     return x
 
 
+def second(like, x):
+    return x
+
+
 def test_the_result_shares_no_memory_with_an_argument(on_device):
     plane = on_device(X)
     assert not np.shares_memory(to_host(pixelwise(identity)(plane)), to_host(plane))
@@ -261,3 +266,27 @@ def test_arguments_that_do_not_fit_are_refused(call, cause, on_device):
 def test_mixing_the_back_ends_is_refused():
     with pytest.raises(FormulaError, match="both NumPy arrays and torch tensors"):
         add(X, torch.tensor(X))
+
+
+@pytest.mark.parametrize("size", [(1, 1), (3, 2), (5, 7), (10, 14), (11, 23), (47, 150)], ids=str)
+def test_upsampled_planes_match_opencv_whole_and_channel_by_channel(size, on_device, random):
+    small = random.random((3, 5, 7), np.float32)
+    expected = np.stack([cv2.resize(plane, size[::-1]) for plane in small])
+    like = on_device(np.zeros((3, *size)))
+    for fuse in (pixelwise, planewise):
+        found = fuse(second)(like, Upsampled(on_device(small)))
+        np.testing.assert_allclose(to_host(found), expected, atol=1e-5)
+    shared = planewise(second)(like, Upsampled(on_device(small[0])))
+    np.testing.assert_allclose(to_host(shared), expected[[0, 0, 0]], atol=1e-5)
+
+
+@pytest.mark.parametrize("view", [np.s_[:, 2:5], np.s_[::-1, ::-2, 1:4], np.s_[..., ::2]], ids=str)
+def test_a_view_of_larger_planes_is_read_in_its_own_order(view, random):
+    planes = random.random((3, 8, 9), np.float32)[view]
+    np.testing.assert_array_equal(add(planes, planes[0]), planes + planes[0])
+
+
+def test_a_call_that_was_right_does_not_excuse_a_wrong_one():
+    add(X, Y)
+    with pytest.raises(FormulaError, match="planes of"):
+        add(X, Y[1:])

@@ -1,35 +1,22 @@
-"""Run a per-pixel formula as a compiled loop, in bands of rows."""
+"""Run a per-pixel formula as a compiled loop, in bands of rows. `lowering.py` says what the loop's words are."""
 
-from functools import cache
+from array import array
+from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.jit import machine_code
-from lumakit.ops.kernels.arguments import Argument, Slot, Upsampled, unwrap
-from lumakit.ops.kernels.cpu import images, threads
+from lumakit.ops.kernels.arguments import Argument, Slot
+from lumakit.ops.kernels.cpu import threads
+from lumakit.ops.kernels.cpu.upsampling import RowUpsampler
+from lumakit.ops.kernels.symbols import Layout
 from lumakit.ops.kernels.tracing import Call, Formula, trace_formula
-from lumakit.ops.kernels.types import Size
 
-
-class _Input(NamedTuple):
-    """An argument as contiguous float32 planes, which is all that a loop reads. A number is a plane of one pixel.
-
-    For upsampled planes, the result's row y lies at their row (`origin` + y·`step`) / `unit` − 1.
-    """
-
-    planes: Pixels
-    origin: int = 0
-    step: int = 0
-    unit: int = 1
-
-    def to_words(self, passes: int) -> list[list[int]]:
-        """The loop's parameters for each pass, which starts a plane further on. A single plane serves every pass."""
-        address, count, rows, columns = machine_code.describe_array(self.planes)
-        stride = self.planes.nbytes // count if count > 1 else 0
-        return [[address + index * stride, rows, columns, self.origin, self.step, self.unit] for index in range(passes)]
+FLOAT_BYTES = 4
 
 
 @cache
@@ -39,55 +26,43 @@ def _load_loop(formula: Formula, slots: tuple[Slot, ...]) -> machine_code.Loop:
     def write_source() -> str:
         from lumakit.ops.kernels.cpu import lowering
 
-        return lowering.write_source(trace, len(slots))
+        return lowering.write_source(trace, [slot.layout for slot in slots])
 
     identity = repr((trace, slots, machine_code.digest_source(str(Path(__file__).with_name("lowering.py")))))
     return machine_code.load_loop(formula.__name__, identity, write_source)
 
 
-def _as_planes(values: Pixels) -> Pixels:
-    values = np.ascontiguousarray(values, np.float32)
-    return values if values.ndim == 3 else values[None]
+def _as_float_rows(planes: Pixels) -> Pixels:
+    """A band or a crop of larger planes is read where it lies."""
+    if planes.dtype == np.float32 and planes.strides[-1] == FLOAT_BYTES:
+        return planes
+    return np.ascontiguousarray(planes, np.float32)
 
 
-def _widen(argument: Upsampled, size: Size) -> _Input:
-    """Enlarge the rows that are needed to the result's width. The loop does the rest, and reads in a straight line."""
-    height, width = size
-    planes = np.asarray(argument.array, np.float32)
-    rows = planes.shape[-2]
-    whole_height = argument.whole_height or height
-    # Row y of the whole lies at (y + ½)·rows / whole_height − ½, which these integers give exactly.
-    step, unit = 2 * rows, 2 * whole_height
-    origin = rows + whole_height + argument.top * step
-    first = max(0, origin // unit - 1)
-    last = (origin + (height - 1) * step) // unit
-    needed = images.resize_width(planes[..., first : last + 1, :], width)
-    return _Input(_as_planes(needed), origin - first * unit, step, unit)
+def _fill_band(call: Call, arguments: Sequence[Any], out: Pixels, start: int, stop: int) -> None:
+    words = [start, stop, *call.size, len(out) if call.each_plane else 1, out.ctypes.data]
+    # What the words point to must stay alive until the loop has run.
+    kept: list[object] = []
+    for slot, argument in zip(call.slots, arguments, strict=True):
+        if slot.layout is Layout.NUMBER:
+            numbers = array("f", argument if isinstance(argument, tuple) else (argument,))
+            kept.append(numbers)
+            words += numbers.buffer_info()[0], FLOAT_BYTES if len(numbers) > 1 else 0, 0
+        elif slot.layout is Layout.UPSAMPLED:
+            upsampler = RowUpsampler(argument, call.size, call.each_plane)
+            kept.append(upsampler)
+            rows = upsampler.rows
+            words += rows.ctypes.data, rows.strides[1] if rows.shape[1] > 1 else 0, rows.strides[0]
+            words += upsampler.loop.address, upsampler.words.buffer_info()[0]
+        else:
+            planes = _as_float_rows(argument.array if slot.reach else argument)
+            kept.append(planes)
+            channel_stride = planes.strides[0] if planes.ndim == 3 and len(planes) > 1 else 0
+            words += planes.ctypes.data, channel_stride, planes.strides[-2]
+    _load_loop(call.formula, call.slots)(words)
 
 
-def _as_input(argument: Argument, size: Size) -> _Input:
-    if isinstance(argument, Upsampled):
-        return _widen(argument, size)
-    values = np.asarray(unwrap(argument), np.float32)
-    return _Input(_as_planes(values.reshape(-1, 1, 1) if values.ndim < 2 else values))
-
-
-def evaluate(call: Call) -> Pixels:
-    height, width = call.size
-    loop = _load_loop(call.formula, call.slots)
-    inputs = [_as_input(argument, call.size) for argument in call.arguments]
-    out = np.empty((call.channels or 1, height, width), np.float32)
-    first_address = out.ctypes.data
-    addresses = [first_address + index * out[0].nbytes for index in range(len(out))]
-    outputs_by_pass = [[address] for address in addresses] if call.each_plane else [addresses]
-    words_by_pass = [[height, width, *outputs] for outputs in outputs_by_pass]
-    for given in inputs:
-        for words, more in zip(words_by_pass, given.to_words(len(words_by_pass)), strict=True):
-            words += more
-
-    def fill_band(start: int, stop: int) -> None:
-        for words in words_by_pass:
-            loop([start, stop, *words])
-
-    threads.in_bands(fill_band, height, out.size)
+def evaluate(call: Call, arguments: Sequence[Argument]) -> Pixels:
+    out = np.empty((call.channels or 1, *call.size), np.float32)
+    threads.in_bands(partial(_fill_band, call, arguments, out), call.size[0], out.size)
     return out[0] if call.channels is None else out

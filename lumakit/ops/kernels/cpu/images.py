@@ -108,16 +108,6 @@ def resize(x: Pixels, size: Size, how: str = "smooth") -> Pixels:
     return _map_planes(x, lambda plane, out: cv2.resize(plane, size[::-1], out, interpolation=method), size)
 
 
-def resize_width(x: Pixels, width: int) -> Pixels:
-    """The horizontal half of a bilinear resize."""
-    if x.shape[-1] == width:
-        return x
-    if 2 * x.shape[-1] == width:
-        return octaves.double_width(x)
-    height = x.shape[-2]
-    return _map_planes(x, lambda plane, out: cv2.resize(plane, (width, height), out), (height, width))
-
-
 def convolve(x: Pixels, taps: Pixels) -> Pixels:
     if taps.ndim == 1:
         return _map_planes(x, lambda plane, out: cv2.sepFilter2D(plane, -1, taps, taps, out, borderType=MIRROR))

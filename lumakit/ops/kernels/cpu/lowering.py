@@ -1,7 +1,13 @@
-"""A formula's recorded steps as LLVM source: a float32 loop over rows, which LLVM then vectorises."""
+"""A formula's recorded steps as LLVM source: a float32 loop over rows, which LLVM then vectorises.
+
+The loop's words are: the first row and the one after the last; the result's height and width; the number of passes,
+each of which starts a channel further on; the result's address; and then the fields of an `_Input` for each argument.
+An upsampled argument is the rows of a `RowUpsampler`, whose loop and words follow as two more addresses.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import NamedTuple
 
 from llvmlite import ir
@@ -13,6 +19,8 @@ from lumakit.ops.kernels.tracing import Trace
 FLOAT = ir.FloatType()
 INT = ir.IntType(32)
 INDEX = ir.IntType(64)
+BYTE = ir.IntType(8)
+ENTRY_TYPE = ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()])
 # The layout of a float32.
 MANTISSA_BITS = 23
 EXPONENT_BIAS = 127
@@ -27,17 +35,11 @@ FUNCTIONS = {"abs": "llvm.fabs", "sqrt": "llvm.sqrt", "floor": "llvm.floor"}
 
 
 class _Input(NamedTuple):
-    """One argument's contiguous planes, as values in the generated code.
-
-    For upsampled planes, the result's row y lies at their row (`origin` + y·`step`) / `unit` − 1.
-    """
+    """Where an argument's floats lie, as values in the generated code. The strides are in bytes."""
 
     data: ir.Value
-    rows: ir.Value
-    columns: ir.Value
-    origin: ir.Value
-    step: ir.Value
-    unit: ir.Value
+    channel_stride: ir.Value
+    row_stride: ir.Value
 
 
 @contextmanager
@@ -57,22 +59,21 @@ def _for_range(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value) -> Iterat
     builder.position_at_end(after)
 
 
-class _LoopWriter:
-    """Writes the LLVM function rows(start, stop, height, width, each output's data, each field of each `_Input`)."""
+class _RowWriter:
+    """Writes the LLVM function row(y, height, width, each output's row, each field of each `_Input`)."""
 
     def __init__(self, module: ir.Module, trace: Trace, input_count: int) -> None:
         self.trace = trace
         output_count = len(trace.results)
-        pointer = FLOAT.as_pointer()
-        fields = len(_Input._fields)
-        parameter_types = [INDEX] * 4 + [pointer] * output_count + [pointer, *[INDEX] * (fields - 1)] * input_count
-        function_type = ir.FunctionType(ir.VoidType(), parameter_types)
-        self.function = ir.Function(module, function_type, "rows")
+        input_types = _Input(BYTE.as_pointer(), INDEX, INDEX)
+        parameter_types = [INDEX] * 3 + [FLOAT.as_pointer()] * output_count + [*input_types] * input_count
+        self.function = ir.Function(module, ir.FunctionType(ir.VoidType(), parameter_types), "row")
         self.function.linkage = "internal"
         self.builder = ir.IRBuilder(self.function.append_basic_block())
 
-        self.start, self.stop, self.height, self.width, *arrays = self.function.args
+        self.y, self.height, self.width, *arrays = self.function.args
         self.outputs = arrays[:output_count]
+        fields = len(input_types)
         self.inputs = [_Input(*arrays[first : first + fields]) for first in range(output_count, len(arrays), fields)]
         for output in self.outputs:
             # Knowing that no input overlaps an output lets LLVM vectorise without checking at run time.
@@ -81,33 +82,30 @@ class _LoopWriter:
     def write_function(self) -> ir.Function:
         builder = self.builder
         margin = max(abs(step.across) for step in self.trace.steps if isinstance(step, Read))
-        with _for_range(builder, self.start, self.stop) as row:
-            inner_stop = builder.sub(self.width, INDEX(margin))
-            with _for_range(builder, INDEX(margin), inner_stop) as column:
-                self._write_pixel(row, column, at_border=False)
-            # The border columns get a loop of their own, so that the main one reads memory in a straight line. As in
-            # Python, a negative column counts from the right.
-            if margin:
-                with _for_range(builder, INDEX(-margin), INDEX(margin)) as column:
-                    from_right = builder.add(column, self.width)
-                    x = builder.select(builder.icmp_signed("<", column, INDEX(0)), from_right, column)
-                    self._write_pixel(row, self._clamp_index(x, self.width), at_border=True)
+        with _for_range(builder, INDEX(margin), builder.sub(self.width, INDEX(margin))) as column:
+            self._write_pixel(column, at_border=False)
+        # The border columns get a loop of their own, so that the main one reads memory in a straight line. As in
+        # Python, a negative column counts from the right.
+        if margin:
+            with _for_range(builder, INDEX(-margin), INDEX(margin)) as column:
+                from_right = builder.add(column, self.width)
+                x = builder.select(builder.icmp_signed("<", column, INDEX(0)), from_right, column)
+                self._write_pixel(self._clamp_index(x, self.width), at_border=True)
         builder.ret_void()
         return self.function
 
-    def _write_pixel(self, y: ir.Value, x: ir.Value, at_border: bool) -> None:
+    def _write_pixel(self, x: ir.Value, at_border: bool) -> None:
         builder = self.builder
         values = []
         for step in self.trace.steps:
             if isinstance(step, Constant):
                 values.append(FLOAT(step.value))
             elif isinstance(step, Read):
-                values.append(self._read(step, y, x, at_border))
+                values.append(self._read(step, x, at_border))
             else:
                 values.append(self._compute(step.name, [values[position] for position in step.operands]))
-        offset = builder.add(builder.mul(y, self.width), x)
         for output, position in zip(self.outputs, self.trace.results, strict=True):
-            builder.store(values[position], builder.gep(output, [offset], inbounds=True))
+            builder.store(values[position], builder.gep(output, [x], inbounds=True))
 
     def _clamp_index(self, index: ir.Value, length: ir.Value) -> ir.Value:
         builder = self.builder
@@ -117,38 +115,28 @@ class _LoopWriter:
 
     def _load(self, read: Read, y: ir.Value, x: ir.Value) -> ir.Value:
         builder = self.builder
-        planes = self.inputs[read.argument]
-        row = builder.add(builder.mul(INDEX(read.channel), planes.rows), y)
-        offset = builder.add(builder.mul(row, planes.columns), x)
-        return builder.load(builder.gep(planes.data, [offset], inbounds=True))
+        data, channel_stride, row_stride = self.inputs[read.argument]
+        row_offset = builder.add(builder.mul(INDEX(read.channel), channel_stride), builder.mul(y, row_stride))
+        row = builder.bitcast(builder.gep(data, [row_offset]), FLOAT.as_pointer())
+        return builder.load(builder.gep(row, [x], inbounds=True))
 
-    def _read(self, read: Read, y: ir.Value, x: ir.Value, at_border: bool) -> ir.Value:
+    def _read(self, read: Read, x: ir.Value, at_border: bool) -> ir.Value:
         match read.layout:
             case Layout.NUMBER:
                 return self._load(read, INDEX(0), INDEX(0))
             case Layout.ROW:
                 return self._load(read, INDEX(0), x)
             case Layout.COLUMN:
-                return self._load(read, y, INDEX(0))
+                return self._load(read, self.y, INDEX(0))
             case Layout.UPSAMPLED:
-                return self._interpolate_rows(read, y, x)
+                even, odd = self._load(read, INDEX(0), x), self._load(read, INDEX(1), x)
+                share = self._load(read, INDEX(2), INDEX(0))
+                change = self._compute("multiply", [share, self._compute("subtract", [odd, even])])
+                return self._compute("add", [even, change])
             case Layout.PLANE:
-                y = self._clamp_index(self.builder.add(y, INDEX(read.down)), self.height)
+                y = self._clamp_index(self.builder.add(self.y, INDEX(read.down)), self.height)
                 x = self.builder.add(x, INDEX(read.across))
                 return self._load(read, y, self._clamp_index(x, self.width) if at_border else x)
-
-    def _interpolate_rows(self, read: Read, y: ir.Value, x: ir.Value) -> ir.Value:
-        """Sample planes that have the result's width, but another height."""
-        builder = self.builder
-        _, rows, _, origin, step, unit = self.inputs[read.argument]
-        place = builder.add(origin, builder.mul(y, step))
-        row_below = builder.sdiv(place, unit)
-        remainder = builder.srem(place, unit)
-        share = builder.fdiv(builder.sitofp(remainder, FLOAT), builder.sitofp(unit, FLOAT))
-        above = self._load(read, self._clamp_index(builder.add(row_below, INDEX(-1)), rows), x)
-        below = self._load(read, self._clamp_index(row_below, rows), x)
-        change = builder.fmul(share, builder.fsub(below, above), flags=FAST_MATH)
-        return builder.fadd(above, change, flags=FAST_MATH)
 
     def _compute(self, name: str, operands: Sequence[ir.Value]) -> ir.Value:
         builder = self.builder
@@ -170,16 +158,36 @@ class _LoopWriter:
         return compare(name, *operands, flags=FAST_MATH)
 
 
-def write_source(trace: Trace, input_count: int) -> str:
-    """LLVM source whose entry takes the parameters of `_LoopWriter`'s function from an array of words."""
+def write_source(trace: Trace, layouts: Sequence[Layout]) -> str:
+    """LLVM source whose entry reads the words, and then fills the rows of each pass."""
     module = ir.Module()
-    loop = _LoopWriter(module, trace, input_count).write_function()
-    entry = ir.Function(module, ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()]), ENTRY)
+    fill_row = _RowWriter(module, trace, len(layouts)).write_function()
+    entry = ir.Function(module, ENTRY_TYPE, ENTRY)
     builder = ir.IRBuilder(entry.append_basic_block())
-    arguments = []
-    for index, parameter in enumerate(loop.args):
-        word = builder.load(builder.gep(entry.args[0], [INDEX(index)]))
-        arguments.append(word if parameter.type == INDEX else builder.inttoptr(word, parameter.type))
-    builder.call(loop, arguments)
+    words = (builder.load(builder.gep(entry.args[0], [INDEX(index)])) for index in count())
+
+    def read_pointer(target: ir.Type) -> ir.Value:
+        return builder.inttoptr(next(words), target.as_pointer())
+
+    start, stop, height, width, passes = (next(words) for _ in range(5))
+    result = read_pointer(FLOAT)
+    inputs, upsamplers = [], []
+    for layout in layouts:
+        inputs.append(_Input(read_pointer(BYTE), channel_stride=next(words), row_stride=next(words)))
+        if layout is Layout.UPSAMPLED:
+            upsamplers.append((read_pointer(ENTRY_TYPE), read_pointer(INDEX)))
+
+    with _for_range(builder, INDEX(0), passes) as channel, _for_range(builder, start, stop) as y:
+        for prepare_row, its_words in upsamplers:
+            builder.store(y, its_words)
+            builder.store(channel, builder.gep(its_words, [INDEX(1)]))
+            builder.call(prepare_row, [its_words])
+        arguments = [y, height, width]
+        for output in range(len(trace.results)):
+            row = builder.add(builder.mul(builder.add(channel, INDEX(output)), height), y)
+            arguments.append(builder.gep(result, [builder.mul(row, width)]))
+        for given in inputs:
+            arguments += given._replace(data=builder.gep(given.data, [builder.mul(channel, given.channel_stride)]))
+        builder.call(fill_row, arguments)
     builder.ret_void()
     return str(module)

@@ -1,31 +1,10 @@
-"""Doubling and halving. Pyramids spend much of their time on these, for which OpenCV has only its general loops."""
+"""Halving. Pyramids spend much of their time on it, for which OpenCV has only its general loops."""
 
 import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.jit.loops import compiled
 from lumakit.ops.kernels.cpu import threads
-
-
-@compiled
-def _double_rows(start: int, stop: int, rows: Pixels, out: Pixels) -> None:
-    width = rows.shape[1]
-    near, far = np.float32(0.75), np.float32(0.25)
-    for y in range(start, stop):
-        row, wide = rows[y], out[y]
-        wide[0], wide[-1] = row[0], row[-1]
-        for x in range(width - 1):
-            left, right = row[x], row[x + 1]
-            wide[2 * x + 1] = near * left + far * right
-            wide[2 * x + 2] = far * left + near * right
-
-
-def double_width(x: Pixels) -> Pixels:
-    """Interpolate linearly to twice as many columns."""
-    rows = np.ascontiguousarray(x, np.float32).reshape(-1, x.shape[-1])
-    out = np.empty((len(rows), 2 * rows.shape[1]), np.float32)
-    threads.in_bands(lambda start, stop: _double_rows(start, stop, rows, out), len(rows), out.size)
-    return out.reshape(*x.shape[:-1], -1)
 
 
 @compiled

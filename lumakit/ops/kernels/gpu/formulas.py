@@ -1,5 +1,7 @@
 """Evaluate a per-pixel formula on whole tensors."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -33,12 +35,12 @@ def _upsample(x: Tensor, size: Size) -> Tensor:
     return large.reshape(*x.shape[:-2], *size)
 
 
-def _as_value(argument: Argument, call: Call) -> object:
+def _as_value(argument: Argument, call: Call, device: torch.device) -> object:
     """What the formula receives for an argument. A planewise formula gets all channels at once, by broadcasting."""
     given: Tensor = unwrap(argument)
     if isinstance(given, tuple):
         numbers = tuple(map(float, given))
-        return torch.tensor(numbers, device=call.first.device)[:, None, None] if call.each_plane else numbers
+        return torch.tensor(numbers, device=device)[:, None, None] if call.each_plane else numbers
     if not is_planes(given):
         return float(given)
 
@@ -59,18 +61,19 @@ def _as_tensor(value: Tensor | float, shape: tuple[int, ...], device: torch.devi
     return torch.as_tensor(value, dtype=torch.float32, device=device).expand(shape)
 
 
-def _is_finished(result: object, shape: tuple[int, ...], call: Call) -> bool:
+def _is_finished(result: object, shape: tuple[int, ...], arguments: Sequence[Argument]) -> bool:
     """Whether a result needs no copy: it is whole, and neither an argument nor a view of one."""
-    if not isinstance(result, Tensor) or any(result is unwrap(argument) for argument in call.arguments):
+    if not isinstance(result, Tensor) or any(result is unwrap(argument) for argument in arguments):
         return False
     return result.shape == shape and result._base is None and result.is_contiguous()
 
 
-def evaluate(call: Call) -> Tensor:
-    result = call.formula(*(_as_value(argument, call) for argument in call.arguments))
+def evaluate(call: Call, arguments: Sequence[Argument]) -> Tensor:
+    first: Tensor = unwrap(arguments[0])
+    result = call.formula(*(_as_value(argument, call, first.device) for argument in arguments))
     if isinstance(result, tuple):
-        return torch.stack([_as_tensor(value, call.size, call.first.device) for value in result])
+        return torch.stack([_as_tensor(value, call.size, first.device) for value in result])
     shape = call.size if call.channels is None else (call.channels, *call.size)
-    if _is_finished(result, shape, call):
+    if _is_finished(result, shape, arguments):
         return result
-    return _as_tensor(result, shape, call.first.device).clone(memory_format=torch.contiguous_format)
+    return _as_tensor(result, shape, first.device).clone(memory_format=torch.contiguous_format)
