@@ -90,8 +90,8 @@ def av_frame_to_array(
     if needs_own_matrix(source):
         target = _yuv16_format(has_alpha)
         yuv = reformatter.reformat(frame, width, height, target, interpolation=EXACT_SCALING, threads=threads)
-        to_yuv = _rgb_to_yuv_matrix(frame.colorspace, frame.color_range, bit_depth(source))
-        planes = _view_planes(yuv)
+        to_yuv = rgb_to_yuv_matrix(frame.colorspace, frame.color_range, bit_depth(source))
+        planes = view_planes(yuv)
         rgb = cv2.transform(cv2.merge(planes[:3]), np.linalg.inv(to_yuv)[:3])
         return np.dstack([rgb, planes[3]]) if has_alpha else rgb
 
@@ -104,7 +104,7 @@ def av_frame_to_array(
         frame, width, height, target, interpolation=EXACT_SCALING, dst_color_range=codes.FULL_RANGE, threads=threads
     )
     if target == "gbrp":
-        green, blue, red = _view_planes(converted)
+        green, blue, red = view_planes(converted)
         return cv2.merge([red, green, blue])
     pixels = converted.to_ndarray().reshape(height, width, -1)
     if source.has_palette and pixels[..., 3].min() == 255:  # No colour in use is transparent.
@@ -133,29 +133,12 @@ def rgb_to_yuv16_frame(pixels: Pixels, matrix: int, colour_range: int, bits: int
     if pixels.dtype != np.uint16:
         pixels = pixels * np.uint16(65535 // 255)
     height, width, channels = pixels.shape
-    to_yuv = _rgb_to_yuv_matrix(matrix, colour_range, bits)
+    to_yuv = rgb_to_yuv_matrix(matrix, colour_range, bits)
     yuv = cv2.transform(np.ascontiguousarray(pixels[..., :3]), to_yuv[:3])
     alpha = [pixels[..., 3]] if channels == 4 else []
 
     frame = av.VideoFrame(width, height, _yuv16_format(has_alpha=channels == 4))
-    for plane, values in zip(_view_planes(frame), [*cv2.split(yuv), *alpha], strict=True):
-        plane[:] = values
-    frame.colorspace = matrix
-    frame.color_range = colour_range
-    return frame
-
-
-def rgb_to_yuv420_frame(pixels: Pixels, matrix: int, colour_range: int) -> av.VideoFrame:
-    """8-bit RGB with even sides in the commonest video format. OpenCV is three times as fast at this as swscale."""
-    height, width, _ = pixels.shape
-    # The matrix maps 16 bits to 16 bits. An RGB code of 1 is 257 there, and a YUV code of 1 is 256.
-    to_yuv = _rgb_to_yuv_matrix(matrix, colour_range, bits=8)[:3] * (257, 257, 257, 1) / 256
-    luma = cv2.extractChannel(cv2.transform(pixels, to_yuv), 0)
-    halved = cv2.resize(pixels, (width // 2, height // 2), interpolation=cv2.INTER_AREA)
-    _, *chroma = cv2.split(cv2.transform(halved, to_yuv))
-
-    frame = av.VideoFrame(width, height, "yuv420p")
-    for plane, values in zip(_view_planes(frame), [luma, *chroma], strict=True):
+    for plane, values in zip(view_planes(frame), [*cv2.split(yuv), *alpha], strict=True):
         plane[:] = values
     frame.colorspace = matrix
     frame.color_range = colour_range
@@ -166,7 +149,7 @@ def _yuv16_format(has_alpha: bool) -> str:
     return "yuva444p16le" if has_alpha else "yuv444p16le"
 
 
-def _rgb_to_yuv_matrix(matrix: int, colour_range: int, bits: int) -> Pixels:
+def rgb_to_yuv_matrix(matrix: int, colour_range: int, bits: int) -> Pixels:
     """The 4 × 4 affine map from 16-bit RGB to YUV of `bits` bits, shifted up to 16."""
     red_share, blue_share = LUMA_SHARES.get(matrix, LUMA_SHARES_601)
     red, _, blue = np.eye(3)
@@ -188,11 +171,16 @@ def _rgb_to_yuv_matrix(matrix: int, colour_range: int, bits: int) -> Pixels:
     return affine
 
 
-def _view_planes(frame: av.VideoFrame) -> list[Pixels]:
-    """Writable views of a planar frame's planes, without the padding at the end of each row."""
+def view_padded_planes(frame: av.VideoFrame) -> list[Pixels]:
+    """Writable, contiguous views of a planar frame's planes. Each row may end in padding."""
     dtype = np.uint16 if bit_depth(frame.format) > 8 else np.uint8
-    views: list[Pixels] = []
-    for plane in frame.planes:
-        padded = np.frombuffer(memoryview(plane), np.uint8).reshape(-1, plane.line_size).view(dtype)
-        views.append(padded[: plane.height, : plane.width])
-    return views
+    buffers = [np.frombuffer(memoryview(plane), np.uint8).reshape(-1, plane.line_size) for plane in frame.planes]
+    return [buffer.view(dtype) for buffer in buffers]
+
+
+def view_planes(frame: av.VideoFrame) -> list[Pixels]:
+    """The same without the padding."""
+    return [
+        padded[: plane.height, : plane.width]
+        for padded, plane in zip(view_padded_planes(frame), frame.planes, strict=True)
+    ]

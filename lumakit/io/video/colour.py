@@ -8,6 +8,7 @@ from av.video.reformatter import VideoReformatter
 from lumakit.frame import BT2020, Frame, Pixels
 from lumakit.io import av_frames
 from lumakit.io import colour_codes as codes
+from lumakit.io.video import yuv420
 from lumakit.io.video.source import SourcePicture, VideoColour, assume_matrix
 
 # The matrices that can be written, with swscale's code for each. It has one code for both kinds of BT.601.
@@ -19,6 +20,8 @@ SWSCALE_MATRICES = {
     codes.MATRIX_240M: 7,
     codes.MATRIX_2020: 9,
 }
+# In these codecs, a stream that says nothing else has each chroma sample on the left of its pixels, not between them.
+LEFT_SITED_CODECS = ("h264", "hevc", "mpeg2video", "mpeg4")
 
 
 def choose_colour(
@@ -51,13 +54,16 @@ def choose_colour(
 
 
 def convert_for_encoder(
-    pixels: Pixels, pixel_format: av.VideoFormat, colour: VideoColour, reformatter: VideoReformatter
+    pixels: Pixels, encoder: av.VideoCodecContext, colour: VideoColour, reformatter: VideoReformatter
 ) -> av.VideoFrame:
     """Grey or RGB pixels, with any alpha, as a tagged frame in the encoder's format."""
+    pixel_format = encoder.format
+    assert pixel_format is not None
     if len(pixel_format.components) > 1:
         pixels = av_frames.grey_to_rgb(pixels)
-    if pixel_format.name == "yuv420p" and pixels.shape[2] == 3 and pixels.itemsize == 1:
-        picture = av_frames.rgb_to_yuv420_frame(pixels, colour.matrix, colour.range)
+    if yuv420.has_whole_blocks(pixel_format, pixels.shape) and pixels.shape[2] == 3:
+        siting = yuv420.LEFT if encoder.codec.canonical_name in LEFT_SITED_CODECS else yuv420.CENTRED
+        picture = yuv420.rgb_to_frame(pixels, pixel_format, colour.matrix, colour.range, siting)
     elif av_frames.needs_own_matrix(pixel_format, colour.range):
         picture = av_frames.rgb_to_yuv16_frame(pixels, colour.matrix, colour.range, av_frames.bit_depth(pixel_format))
     else:

@@ -16,7 +16,9 @@ from lumakit.frame import Frame, Metadata, Pixels
 from lumakit.io.av_frames import av_frame_to_array
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings
+from lumakit.io.video import yuv420
 from lumakit.io.video.clock import Packet
+from lumakit.io.video.colour import SWSCALE_MATRICES
 from lumakit.io.video.decoder import PictureDecoder
 from lumakit.io.video.deinterlace import deinterlace
 from lumakit.io.video.side_data import PER_FRAME_TITLES, wraps_round
@@ -104,6 +106,7 @@ class VideoReader:
         self._decoder = PictureDecoder(self.container, self.stream, self.rate, name, settings)
         self._carried_indexes = {stream.index for stream in self.carried_streams()}
         self._warned: set[str] = set()
+        self._siting: yuv420.Siting | None = None
 
     def close(self) -> None:
         self.container.close()
@@ -188,6 +191,13 @@ class VideoReader:
                 return own_time
         return previous.time + previous.duration if previous else Fraction(0)
 
+    def _to_pixels(self, decoded: av.VideoFrame, reformatter: VideoReformatter, size: tuple[int, int]) -> Pixels:
+        is_plain = size == (decoded.height, decoded.width) and not decoded.interlaced_frame
+        if not (is_plain and yuv420.has_whole_blocks(decoded.format, size) and decoded.colorspace in SWSCALE_MATRICES):
+            return av_frame_to_array(decoded, reformatter, threads=1, size=size)
+        self._siting = self._siting or yuv420.find_siting(decoded)
+        return yuv420.frame_to_rgb(decoded, self._siting)
+
     def _to_frame(self, timed: TimedPicture, reformatter: VideoReformatter) -> Frame:
         first, decoded = self.picture, timed.picture
         colour = read_colour(decoded)
@@ -197,7 +207,7 @@ class VideoReader:
             self._warn_once("%s: its size changes midway, so later frames are fitted into the first size")
         if not decoded.format.is_rgb:
             decoded.colorspace = colour.matrix
-        pixels = av_frame_to_array(decoded, reformatter, threads=1, size=_fit_size(timed, first.size))
+        pixels = self._to_pixels(decoded, reformatter, _fit_size(timed, first.size))
         encoding, primaries = first.colour.space
         return Frame(
             turn_upright(_pad_to(pixels, first.size), first.orientation),

@@ -75,7 +75,7 @@ class VideoWriter:
         if self._stream is None:
             self._stream = self._open_stream(frame)
         pixels = _pad_with_edge(frame.pixels, self._stream.height, self._stream.width)
-        picture = convert_for_encoder(pixels, self._stream.format, self._colour, self._reformatter)
+        picture = convert_for_encoder(pixels, self._stream.codec_context, self._colour, self._reformatter)
         self._set_time(picture, frame)
         if self._tracks:
             self._tracks.catch_up()
