@@ -2,7 +2,7 @@
 
 import inspect
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Generic, Literal, NamedTuple, ParamSpec, TypeAlias
@@ -30,6 +30,14 @@ def _name_buffer(dtype: np.dtype, axes: int) -> Buffer:
     return Buffer(dtype.name, axes)
 
 
+def find_helpers(function: Callable[..., object]) -> Iterator[Callable[..., object]]:
+    """The plain Python functions that a loop calls, and those that they call."""
+    for name in function.__code__.co_names:
+        if inspect.isfunction(helper := function.__globals__.get(name)):
+            yield helper
+            yield from find_helpers(helper)
+
+
 @cache
 def _load(function: Callable[..., None], types: tuple[ArgumentType, ...]) -> machine_code.Loop:
     def translate() -> str:
@@ -37,7 +45,10 @@ def _load(function: Callable[..., None], types: tuple[ArgumentType, ...]) -> mac
 
         return translate_loop(function, types)
 
-    sources = (inspect.getfile(function), str(Path(__file__).with_name("translation.py")))
+    sources = (
+        *map(inspect.getfile, (function, *find_helpers(function))),
+        str(Path(__file__).with_name("translation.py")),
+    )
     identity = repr([function.__qualname__, types, *map(machine_code.digest_source, sources)])
     return machine_code.load_loop(function.__name__, identity, translate)
 
@@ -71,7 +82,7 @@ class CompiledLoop(Generic[P]):
 
 
 def compiled(function: Callable[P, None]) -> CompiledLoop[P]:
-    """Compile a function of numbers and arrays. It may call plain functions of its own module.
+    """Compile a function of numbers and arrays. It may call plain Python functions, which are compiled with it.
 
     It cannot allocate or raise, so its caller passes any scratch space. An array that it writes must not overlap
     another argument.

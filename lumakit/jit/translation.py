@@ -1,6 +1,5 @@
 """From a loop in Python to LLVM source, by Numba. Only a process that has to compile such a loop imports this."""
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import count
@@ -12,7 +11,7 @@ from numba.core.compiler import Compiler
 from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
-from lumakit.jit.loops import ArgumentType, Buffer
+from lumakit.jit.loops import ArgumentType, Buffer, find_helpers
 from lumakit.jit.machine_code import ENTRY
 
 # Without Numba's runtime (`_nrt`), the code counts no references, and so needs nothing of Numba when it runs.
@@ -31,14 +30,6 @@ class _DistinctArraysCompiler(Compiler):
 def _register_helper(helper: Callable[..., object]) -> None:
     """A helper is pasted into its caller before LLVM sees it, so that the promise holds inside it too."""
     register_jitable(inline="always", **OPTIONS)(helper)
-    _register_helpers_of(helper)
-
-
-def _register_helpers_of(function: Callable[..., object]) -> None:
-    """Only the function's own module may hold them, since no other file's changes would renew the cached code."""
-    for value in inspect.getclosurevars(function).globals.values():
-        if inspect.isfunction(value) and value.__module__ == function.__module__:
-            _register_helper(value)
 
 
 def _to_numba_type(given: ArgumentType) -> numba.types.Type:
@@ -78,7 +69,8 @@ def translate_loop(function: Callable[..., None], types: Sequence[ArgumentType])
         return context.make_tuple(builder, arguments_type, arguments)
 
     unpack = intrinsic(lambda _, words: (arguments_type(words), read_arguments))
-    _register_helpers_of(function)
+    for helper in find_helpers(function):
+        _register_helper(helper)
     no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     loop = numba.njit(**OPTIONS, **no_wrappers, forceinline=True, pipeline_class=_DistinctArraysCompiler)(function)
     signature = numba.void(numba.types.CPointer(numba.int64))

@@ -82,7 +82,7 @@ def raise_first(values):
     values[0] = fourth_power(values[0])
 
 
-def test_a_loop_may_call_functions_of_its_module():
+def test_a_loop_may_call_plain_functions():
     values = np.float32([3])
     raise_first(values)
     assert values[0] == 81

@@ -101,6 +101,19 @@ def warp(x: Array, where: Array, cubic: bool = False) -> Array:
     """Sample at `where`, two planes of x and y in pixels. Beyond the border, the border is repeated."""
 
 
+@kernel("texels")
+def to_texels(planes: Array) -> Array:
+    """RGB and a mask, clipped to 0..1, in the form that is quickest to warp. Colours keep at least 10 bits.
+
+    The last two axes are still the rows and columns.
+    """
+
+
+@kernel("texels")
+def warp_texels(texels: Array, where: Array) -> Array:
+    """As a bilinear `warp` of the four planes that the texels were made from."""
+
+
 @kernel("blocks")
 def shift_blocks(plane: Array, offsets: Array, side: int) -> Array:
     """As a cubic `warp`, where all pixels of a square of this side sample at the same distance from themselves.

@@ -9,8 +9,8 @@ import threading
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TypeAlias
+from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from lumakit.ops.kernels.arguments import Stencil, Upsampled, is_planes
 from lumakit.ops.kernels.cpu import areas, images, threads
 from lumakit.ops.kernels.maths import is_tensor
 from lumakit.ops.kernels.types import Array, Size
+
+Result = TypeVar("Result")
 
 # Pixels in a band. Its RGB takes 3 MB, and the time spent in Python is still small beside the work on it.
 BAND_PIXELS = 250_000
@@ -63,19 +65,19 @@ class Deferred:
             last.span = start, stop
         return last.planes
 
-    def for_each_band(self, use: Callable[[int, int, Array], object], multiple: int = ALIGNMENT) -> None:
-        """Call `use(start, stop, planes)` for every band, on several threads. `multiple` divides each `start`."""
+    def for_each_band(self, use: Callable[[int, int, Array], Result], multiple: int = ALIGNMENT) -> list[Result]:
+        """List `use(start, stop, planes)` of every band, on several threads. `multiple` divides each `start`."""
         height, width = self.shape[-2:]
         band_height = multiple * math.ceil(
             max(BAND_PIXELS / self.bulk / width, MARGINS_PER_BAND * self.margin) / multiple
         )
 
-        def run_band(start: int) -> None:
+        def run_band(start: int) -> Result:
             stop = min(start + band_height, height)
             with threads.alone():
-                use(start, stop, self.rows(start, stop))
+                return use(start, stop, self.rows(start, stop))
 
-        threads.run_all([partial(run_band, start) for start in range(0, height, band_height)], height * width)
+        return threads.map_all(run_band, range(0, height, band_height), height * width)
 
     def compute(self) -> Pixels:
         """The whole picture. It is shared for as long as a caller keeps it, and freed after that."""
@@ -114,15 +116,12 @@ class Deferred:
 
     def _reduce_by_fraction(self, size: Size) -> Pixels:
         """Neighbouring bands share a row of the result, so their parts are added once all threads have finished."""
-        parts = {}
 
-        def reduce_band(start: int, stop: int, band: Array) -> None:
-            parts[start] = areas.reduce_band(np.asarray(band), start, self.shape[-2], size)
+        def reduce_band(start: int, stop: int, band: Array) -> tuple[slice, Pixels]:
+            return areas.reduce_band(np.asarray(band), start, self.shape[-2], size)
 
-        self.for_each_band(reduce_band)
         reduced = np.zeros((*self.shape[:-2], *size), np.float32)
-        for start in sorted(parts):
-            rows, amounts = parts[start]
+        for rows, amounts in self.for_each_band(reduce_band):
             reduced[..., rows, :] += amounts
         return reduced
 

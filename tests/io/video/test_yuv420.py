@@ -45,7 +45,7 @@ def test_a_coloured_stripe_stays_where_it_is(layout, output, here):
     def find_centre(path):
         rgb = av_frame_to_array(first_frame(path), VideoReformatter(), threads=1).astype(float)
         redness = (rgb[..., 0] - rgb[..., 2]).mean(0)
-        return np.average(np.arange(len(redness)), weights=redness)
+        return np.average(np.arange(len(redness)), weights=redness - np.median(redness))
 
     stripe = "color=gray:64x48:10:0.1,drawbox=20:0:12:48:0xb06060:fill"
     ffmpeg("-f", "lavfi", "-i", stripe, "-pix_fmt", layout, "-qp", 0, "a.mp4")

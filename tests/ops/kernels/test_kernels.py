@@ -75,6 +75,24 @@ def test_warp(planes, on_device, random):
     np.testing.assert_allclose(to_host(found), sample_bilinear(planes, y, x), atol=2e-4)
 
 
+@pytest.mark.parametrize(("zoom", "slant"), [(1, 0), (0.97, 0.05), (1.04, -0.05), (1.3, 0.2), (-1, 0)])
+def test_warp_of_a_smooth_map_with_a_tear(zoom, slant, on_device, random):
+    planes = random.random((3, 9, 75), np.float32)
+    rows, columns = np.indices((12, 83), np.float32)
+    x = zoom * (columns - 40) + 37.3 + 9 * (columns > 50)
+    y = rows - 1.4 + slant * (columns - 40)
+    found = kernels.warp(on_device(planes), on_device([x, y]))
+    np.testing.assert_allclose(to_host(found), sample_bilinear(planes, y, x), atol=2e-4)
+
+
+@pytest.mark.parametrize("size", SIZES, ids=str)
+def test_texels_keep_eight_bit_colours_and_a_mask_exactly(size, on_device, random):
+    planes = np.concatenate([random.integers(-9, 265, (3, *size)) / 255, random.integers(2, size=(1, *size))])
+    y, x = (random.uniform(-2, side + 1, (9, 71)).astype(np.float32) for side in size)
+    found = kernels.warp_texels(kernels.to_texels(on_device(planes)), on_device([x, y]))
+    np.testing.assert_allclose(to_host(found), sample_bilinear(planes.clip(0, 1), y, x), atol=2e-4)
+
+
 @pytest.mark.parametrize("size", [(2, 40_000), (40_000, 2)])
 def test_warp_beyond_the_sides_that_opencv_addresses(size, random):
     planes = random.random((1, *size), np.float32)

@@ -59,6 +59,7 @@ def cards_to_layers(image: Array, cards: list[Array], bins: Array, nearness: Arr
         if is_hidden.any():
             card_nearness = float(nearness[abs(bins - number) < 0.5].max())
             hidden_nearness = where(is_hidden, full_like(nearness, card_nearness), ABSENT)
-            layers.append(HiddenLayer(hidden_nearness, partial(kernels.warp, card[:3]), partial(compute, card[:3])))
+            sample = partial(kernels.warp, card[:3], cubic=True)
+            layers.append(HiddenLayer(hidden_nearness, sample, partial(compute, card[:3])))
     no_rim = full_like(nearness, 0)
     return LayeredImage(stack_planes(image, no_rim), nearness, layers)

@@ -14,12 +14,12 @@ ABSENT = -1
 class HiddenLayer(NamedTuple):
     """`nearness` is a plane in 0..1, and ABSENT where the layer has nothing.
 
-    Its display-encoded RGB is worked out only when it is asked for. `sample(places, cubic)` gives it at some places, as
-    `kernels.warp` would, and `whole()` gives it everywhere.
+    Its display-encoded RGB is worked out only when it is asked for. `sample(places)` gives it at some places, as a
+    cubic `kernels.warp` would, and `whole()` gives it everywhere.
     """
 
     nearness: Picture
-    sample: Callable[[Array, bool], Array]
+    sample: Callable[[Array], Array]
     whole: Callable[[], Picture]
 
 

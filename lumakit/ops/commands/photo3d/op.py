@@ -61,7 +61,7 @@ def photo3d(scenes: Iterator[Scene], params: Photo3d) -> Iterator[Scene]:
 
         if tears:
             layers, cards = _build_layers_and_cards(painting, parallax, bins, params.layers, reach)
-            renderer: Renderer = LayerRenderer(layers, params.is_single_view)
+            renderer: Renderer = LayerRenderer(layers, params.is_single_view, is_deep=scene.frame.white != 255)
         else:
             painting = compute(painting)
             sheet = smooth_into_sheet(parallax.nearness, reach)

@@ -6,13 +6,15 @@ What is scattered is a key, one number that holds a point's nearness and its lay
 import math
 from functools import cached_property
 
+import numpy as np
+
 from lumakit.ops import kernels
 from lumakit.ops.commands.photo3d.cameras import Projection, unproject
 from lumakit.ops.commands.photo3d.layered_image import LayeredImage
 from lumakit.ops.commands.photo3d.rims import RIM_REACH, recolour_rims_finely, recolour_rims_quickly
-from lumakit.ops.kernels.arrays import full_like, pixel_coordinates, size_of
+from lumakit.ops.kernels.arrays import full_like, pixel_coordinates, size_of, stack_planes
 from lumakit.ops.kernels.cpu import threads
-from lumakit.ops.kernels.deferred import BAND_PIXELS, Picture, compute, defer, take_rows
+from lumakit.ops.kernels.deferred import BAND_PIXELS, Deferred, Picture, compute, defer, take_rows
 from lumakit.ops.kernels.fuse import Stencil, pixelwise
 from lumakit.ops.kernels.maths import array_library, floor
 from lumakit.ops.kernels.types import Array, Value, Values
@@ -33,12 +35,14 @@ class LayerRenderer:
     """Renders one layered depth image from any pose.
 
     For a still, colours are sampled cubically, and a hidden layer is coloured only where it shows, which saves memory.
-    A video's many views share an atlas of whole layers, which saves time.
+    A video's many views share an atlas of whole layers, which saves time. It holds texels, unless the photo
+    `is_deep`, with more than 8 bits.
     """
 
-    def __init__(self, layers: LayeredImage, is_still: bool) -> None:
+    def __init__(self, layers: LayeredImage, is_still: bool, is_deep: bool) -> None:
         self.layers = layers
         self.is_still = is_still
+        self.is_deep = is_deep
         self.size = size_of(layers.nearness)
 
     @cached_property
@@ -47,13 +51,11 @@ class LayerRenderer:
 
     @cached_property
     def atlas(self) -> Array:
-        """The layers one above the other, as planes of red, green, blue and rim, so that one warp samples them all."""
-        height, width = self.size
-        atlas = full_like(self.layers.planes, 0, (4, height * (1 + len(self.layers.hidden)), width))
-        atlas[:, :height] = self.layers.planes
-        for number, layer in enumerate(self.layers.hidden, 1):
-            atlas[:3, number * height : (number + 1) * height] = compute(layer.whole())
-        return atlas
+        """The layers' RGB and rim, one layer above the other, so that one warp samples them all."""
+        hidden = (defer(_add_empty_rim, layer.whole()) for layer in self.layers.hidden)
+        pictures = [self.layers.planes, *hidden]
+        parts = [compute(picture) if self.is_deep else _pack_in_bands(picture) for picture in pictures]
+        return array_library(parts[0]).concatenate(parts, -2)
 
     def render(self, view: Projection) -> Picture:
         """Return the view as display-encoded RGB, at the photo's size."""
@@ -72,7 +74,8 @@ class LayerRenderer:
         return kernels.nearest_keys(self.points, tuple(view), self.size, footprint)
 
     def _colour_from_atlas(self, keys: Array, y: Array, x: Array, view: tuple[float, ...], key_step: float) -> Array:
-        planes = kernels.warp(self.atlas, _locate_in_atlas(keys, y, x, view, self.size))
+        warp = kernels.warp if self.is_deep else kernels.warp_texels
+        planes = warp(self.atlas, _locate_in_atlas(keys, y, x, view, self.size))
         return recolour_rims_quickly(Stencil(planes, RIM_REACH), Stencil(keys, RIM_REACH), key_step)
 
     def _colour_from_layers(self, keys: Array, y: Array, x: Array, view: tuple[float, ...], key_step: float) -> Array:
@@ -83,9 +86,19 @@ class LayerRenderer:
             rows, columns = array_library(keys).where(abs(layer_numbers - number) < 0.5)
             if len(rows):
                 # The layer's pixels are sampled as a picture of one row.
-                planes[:3, rows, columns] = layer.sample(places[:, rows, columns][:, None], True)[:, 0]
+                planes[:3, rows, columns] = layer.sample(places[:, rows, columns][:, None])[:, 0]
                 planes[3, rows, columns] = 0
         return recolour_rims_finely(Stencil(planes, RIM_REACH), Stencil(keys, RIM_REACH), key_step)
+
+
+def _add_empty_rim(rgb: Array) -> Array:
+    return stack_planes(rgb, full_like(rgb[0], 0))
+
+
+def _pack_in_bands(picture: Picture) -> Array:
+    if not isinstance(picture, Deferred):
+        return kernels.to_texels(picture)
+    return np.concatenate(picture.for_each_band(lambda _start, _stop, band: kernels.to_texels(band)))
 
 
 def _list_points(layers: list[Picture]) -> Array:

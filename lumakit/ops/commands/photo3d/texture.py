@@ -72,11 +72,11 @@ class TexturedFill(NamedTuple):
     offsets: Array
     whole_texture: Callable[[], Array]
 
-    def sample(self, places: Array, cubic: bool) -> Array:
+    def sample(self, places: Array) -> Array:
         """Return RGB at `places`, which are planes of x and y in the photo's pixels."""
         cells = _find_cells(places, self._scale_to(self.offsets))
         sources = places + kernels.warp(self.offsets, cells)
-        copy = kernels.warp(self.photo, sources, cubic)
+        copy = kernels.warp(self.photo, sources, cubic=True)
         return _add_texture(copy - self._sample_small(self.base, sources), self._sample_small(self.fill, places))
 
     def whole(self) -> Picture:

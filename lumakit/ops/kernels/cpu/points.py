@@ -7,8 +7,8 @@ from lumakit.jit.loops import compiled
 from lumakit.ops.kernels.cpu import threads
 from lumakit.ops.kernels.types import Size
 
-# Points whose places are worked out together. A block's coordinates, keys and places take 32 KB, and stay in the cache.
-BLOCK_POINTS = 2048
+# Points whose places are worked out together. With so few, the CPU fetches the next block while it writes this one.
+BLOCK_POINTS = 64
 # Marks a pixel that no point has landed on. No key is negative.
 EMPTY = -1
 # Stands for the key beyond a row's end. It is finite because these loops are compiled to assume no infinities.
