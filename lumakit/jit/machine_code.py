@@ -43,9 +43,12 @@ class Loop:
         self._function(packed.buffer_info()[0])
 
 
-def describe_array(values: Pixels) -> list[int]:
-    """The words for a contiguous array: its address, and then its shape. The caller keeps the array alive."""
-    return [values.ctypes.data, *values.shape]
+def address_of(values: Pixels) -> int:
+    """As `values.ctypes.data`, which takes ten times as long. The caller keeps the array alive.
+
+    NumPy's C interface fixes that an array's address is the first field after Python's own.
+    """
+    return ctypes.c_size_t.from_address(id(values) + object.__basicsize__).value
 
 
 @cache

@@ -26,10 +26,12 @@ class _DistinctArraysCompiler(Compiler):
         return super().define_pipelines()
 
 
+INLINED_OPTIONS = OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": _DistinctArraysCompiler}
+
+
 @cache
 def _register_helper(helper: Callable[..., object]) -> None:
-    """A helper is pasted into its caller before LLVM sees it, so that the promise holds inside it too."""
-    register_jitable(inline="always", **OPTIONS)(helper)
+    register_jitable(**INLINED_OPTIONS)(helper)
 
 
 def _to_numba_type(given: ArgumentType) -> numba.types.Type:
@@ -71,8 +73,7 @@ def translate_loop(function: Callable[..., None], types: Sequence[ArgumentType])
     unpack = intrinsic(lambda _, words: (arguments_type(words), read_arguments))
     for helper in find_helpers(function):
         _register_helper(helper)
-    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    loop = numba.njit(**OPTIONS, **no_wrappers, forceinline=True, pipeline_class=_DistinctArraysCompiler)(function)
+    loop = numba.njit(**INLINED_OPTIONS, no_cpython_wrapper=True)(function)
     signature = numba.void(numba.types.CPointer(numba.int64))
     entry = numba.cfunc(signature, **OPTIONS)(lambda words: loop(*unpack(words)))
     module = binding.parse_assembly(entry.inspect_llvm())

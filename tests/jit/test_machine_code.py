@@ -30,7 +30,7 @@ def test_unlike_cpus_keep_entries_of_their_own(cache, monkeypatch):
     triple, cpu, _ = machine_code._describe_cpu()
     monkeypatch.setattr(machine_code, "_describe_cpu", lambda: (triple, cpu, ""))
     out = np.zeros(1, np.int64)
-    machine_code.load_loop("seven", "one identity", lambda: STORE_SEVEN)(machine_code.describe_array(out))
+    machine_code.load_loop("seven", "one identity", lambda: STORE_SEVEN)([machine_code.address_of(out)])
     assert out[0] == 7
     assert [entry.suffix for entry in cache.iterdir()] == [".code", ".code"]
 
@@ -47,6 +47,11 @@ def test_code_that_calls_an_unknown_function_is_refused_before_it_can_crash(cach
     source = "declare void @elsewhere()\ndefine void @entry(ptr %words) { call void @elsewhere()\n ret void }"
     with pytest.raises(TypeError, match="calls elsewhere"):
         machine_code.load_loop("caller", source, lambda: source)
+
+
+def test_the_address_of_a_view_is_numpys():
+    view = np.zeros((4, 5), np.float32)[::-1, 2:]
+    assert machine_code.address_of(view) == view.ctypes.data
 
 
 @compiled

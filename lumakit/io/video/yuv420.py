@@ -54,9 +54,9 @@ def _make_matrices(matrix: int, colour_range: int, bits: int, white: int) -> tup
     return to_yuv[:3].astype(np.float32), np.linalg.inv(to_yuv)[:3].astype(np.float32)
 
 
-def _transform(row: Pixels, a: float, b: float, c: float, largest: int) -> np.int32:
+def _transform(row: Pixels, a: np.float32, b: np.float32, c: np.float32, largest: int) -> np.int32:
     """Apply one row of an affine map, and give the nearest code."""
-    value = row[0] * np.float32(a) + row[1] * np.float32(b) + row[2] * np.float32(c) + row[3]
+    value = row[0] * a + row[1] * b + row[2] * c + row[3]
     return np.int32(min(max(value + np.float32(0.5), np.float32(0)), np.float32(largest)))
 
 
@@ -64,8 +64,8 @@ def _enlarge_row(plane: Pixels, y: int, across: float, down: float, between: Pix
     """Interpolate row `y` of a chroma plane at full size. `between` is space for a row of samples with a border."""
     count = len(wide) // 2
     place = max((y - down) / 2, 0)
-    upper, lower = plane[np.int64(place)], plane[min(np.int64(place) + 1, len(plane) - 1)]
-    share = np.float32(place - np.int64(place))
+    upper, lower = plane[int(place)], plane[min(int(place) + 1, len(plane) - 1)]
+    share = np.float32(place - int(place))
     for x in range(count):
         between[x + 1] = (np.float32(1) - share) * np.float32(upper[x]) + share * np.float32(lower[x])
     between[0], between[count + 1] = between[1], between[count]
@@ -95,7 +95,7 @@ def _decode(
         _enlarge_row(red, y, across, down, between, chroma[1])
         out = rgb[y]
         for x in range(chroma.shape[1]):
-            grey, cb, cr = luma[y, x], chroma[0, x], chroma[1, x]
+            grey, cb, cr = np.float32(luma[y, x]), chroma[0, x], chroma[1, x]
             out[3 * x] = _transform(to_rgb[0], grey, cb, cr, white)
             out[3 * x + 1] = _transform(to_rgb[1], grey, cb, cr, white)
             out[3 * x + 2] = _transform(to_rgb[2], grey, cb, cr, white)

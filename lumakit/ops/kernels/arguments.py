@@ -1,6 +1,6 @@
 """What a fused formula can be called with, and the check of each argument's shape."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple, TypeAlias, TypeGuard
@@ -68,7 +68,7 @@ def is_planes(x: object) -> TypeGuard[Array]:
     return (isinstance(x, np.ndarray) or is_tensor(x)) and x.ndim in (2, 3)
 
 
-def summarise_argument(argument: object) -> Hashable:
+def summarise_argument(argument: object) -> tuple[object, ...]:
     """All that `describe_argument` looks at, which is much quicker to gather than to check."""
     if isinstance(argument, np.ndarray):
         return argument.shape

@@ -10,45 +10,51 @@ from lumakit.ops.kernels.cpu import threads
 CUBIC_SLOPE = -0.75
 
 
+def _find_weights(offset: np.float32) -> tuple[np.float32, ...]:
+    """The weights of four pixels in a line, for a sample that lies beyond the second by the offset's fraction."""
+    t = offset - np.floor(offset)
+    a = np.float32(CUBIC_SLOPE * t * (1 - t) * (1 - t))
+    b = np.float32(1 + t * t * ((CUBIC_SLOPE + 2) * t - CUBIC_SLOPE - 3))
+    d = np.float32(CUBIC_SLOPE * t * t * (1 - t))
+    return a, b, np.float32(1) - a - b - d, d
+
+
+def _filter_run(
+    values: Pixels, first: int, step: int, weights: tuple[np.float32, ...], out: Pixels, at: int, length: int
+) -> None:
+    """Fill `length` pixels of `out` from four runs of `values` that lie `step` apart."""
+    a, b, c, d = weights
+    for x in range(length):
+        total = a * values[np.uint64(first + x)] + b * values[np.uint64(first + step + x)]
+        total += c * values[np.uint64(first + 2 * step + x)] + d * values[np.uint64(first + 3 * step + x)]
+        out[np.uint64(at + x)] = total
+
+
 @compiled
-def _shift(start: int, stop: int, plane: Pixels, offsets: Pixels, side: int, patches: Pixels, out: Pixels) -> None:
+def _shift(
+    start: int, stop: int, plane: Pixels, offsets: Pixels, side: int, line: Pixels, patch: Pixels, out: Pixels
+) -> None:
     """Fill the rows of blocks from `start` up to `stop`.
 
-    A block's source is copied into a flat patch, 3 pixels wider and higher, so that one long loop filters it along
-    each axis. `patches` is space for it before, between and after those two passes.
+    `patch` is space for a block that is filtered across, with 3 more rows. `line` is for a row with 3 more pixels.
     """
     height, width = plane.shape
-    # Unsigned indices spare Numba its check for negative ones.
-    span = np.uint64(side + 3)
     for block_row in range(start, stop):
         for block_column in range(offsets.shape[2]):
             top, left = block_row * side, block_column * side
-            first_column = left + np.int64(np.floor(offsets[0, block_row, block_column])) - 1
-            first_row = top + np.int64(np.floor(offsets[1, block_row, block_column])) - 1
-            is_inside = 0 <= first_column <= width - side - 3
-            for y in range(span):
-                row = plane[max(min(first_row + np.int64(y), height - 1), 0)]
-                if is_inside:
-                    for x in range(span):
-                        patches[0, y * span + x] = row[np.uint64(first_column) + x]
+            across, down = offsets[0, block_row, block_column], offsets[1, block_row, block_column]
+            across_weights, down_weights = _find_weights(across), _find_weights(down)
+            first_row, first_column = top + int(np.floor(down)) - 1, left + int(np.floor(across)) - 1
+            for y in range(side + 3):
+                row = plane[max(min(first_row + y, height - 1), 0)]
+                if 0 <= first_column <= width - len(line):
+                    _filter_run(row, first_column, 1, across_weights, patch, y * side, side)
                 else:
-                    for x in range(span):
-                        patches[0, y * span + x] = row[max(min(first_column + np.int64(x), width - 1), 0)]
-            for axis in range(2):
-                # The weights a to d are those of four pixels in a line, for a sample that lies t beyond the second.
-                t = offsets[axis, block_row, block_column] - np.floor(offsets[axis, block_row, block_column])
-                a = np.float32(CUBIC_SLOPE * t * (1 - t) ** 2)
-                b = np.float32(1 + t * t * ((CUBIC_SLOPE + 2) * t - CUBIC_SLOPE - 3))
-                d = np.float32(CUBIC_SLOPE * t * t * (1 - t))
-                c = np.float32(1) - a - b - d
-                step = side + 3 if axis else 1
-                first, filtered = patches[axis], patches[axis + 1]
-                second, third, fourth = first[step:], first[2 * step :], first[3 * step :]
-                for at in range(len(fourth)):
-                    filtered[at] = a * first[at] + b * second[at] + c * third[at] + d * fourth[at]
-            for y in range(np.uint64(min(side, height - top))):
-                for x in range(np.uint64(min(side, width - left))):
-                    out[np.uint64(top) + y, np.uint64(left) + x] = patches[2, y * span + x]
+                    for x in range(len(line)):
+                        line[x] = row[max(min(first_column + x, width - 1), 0)]
+                    _filter_run(line, 0, 1, across_weights, patch, y * side, side)
+            for y in range(min(side, height - top)):
+                _filter_run(patch, y * side, side, down_weights, out[top + y], left, min(side, width - left))
 
 
 def shift_blocks(plane: Pixels, offsets: Pixels, side: int) -> Pixels:
@@ -56,7 +62,8 @@ def shift_blocks(plane: Pixels, offsets: Pixels, side: int) -> Pixels:
     out = np.empty_like(plane)
 
     def shift_band(start: int, stop: int) -> None:
-        _shift(start, stop, plane, offsets, side, np.zeros((3, (side + 3) ** 2), np.float32), out)
+        line, patch = np.empty(side + 3, np.float32), np.empty((side + 3) * side, np.float32)
+        _shift(start, stop, plane, offsets, side, line, patch, out)
 
     threads.in_bands(shift_band, offsets.shape[1], out.size)
     return out

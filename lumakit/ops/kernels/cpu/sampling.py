@@ -50,7 +50,7 @@ def _fit_run(columns: Pixels, rows: Pixels, size: Size, across: Pixels, down: Pi
         down[x] = _clamp(rows[x], height) - np.float32(top)
         strays |= max(abs(across[x] - np.float32(1)), abs(down[x] - np.float32(1))) > 1
         is_tall |= down[x] > 1
-    return top * width + left, 0 if strays else (3 if is_tall else 2)
+    return int(top) * width + int(left), 0 if strays else (3 if is_tall else 2)
 
 
 def _sample_run(
