@@ -11,8 +11,6 @@ from lumakit.batch.process.chain import frame_to_scene
 from lumakit.configs import settings
 from lumakit.ops.catalog import OPS
 from lumakit.ops.commands.stabilize.clips import make_small_frame
-from lumakit.ops.commands.stabilize.ratios import solve_exactly
-from lumakit.ops.filters import poisson
 from lumakit.ops.scene import Layer
 from lumakit.roles import SideInput
 
@@ -97,11 +95,6 @@ def test_a_waiting_frame_keeps_no_float_planes(clean):
     del scene
     assert planes() is None
     assert np.array_equal(waiting.release_scene().image, expected)
-
-
-def test_the_exact_solver_agrees_with_multigrid(random):
-    weight, b = np.float32(random.uniform(0.01, 3, (7, 11))), np.float32(random.normal(size=(3, 7, 11)))
-    np.testing.assert_allclose(solve_exactly(weight, b), poisson.solve(weight, b, iterations=12), atol=1e-4)
 
 
 def test_a_light_field_agrees_along_both_axes(photo, random):

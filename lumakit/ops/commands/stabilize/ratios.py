@@ -6,6 +6,7 @@ from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.analysis.flow import distance_outside
 from lumakit.ops.filters.colour import max_channel, squared_distance
+from lumakit.ops.filters.poisson_exact import solve_exactly
 from lumakit.ops.filters.pyramids import fit_size
 from lumakit.ops.kernels.arrays import size_of, to_device_of, to_host
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
@@ -83,29 +84,3 @@ def _weigh_by_misfit(measured: Values, guess: Values, tolerance: Value) -> Value
     misfit = squared_error / (3 * tolerance * tolerance)
     weight = prior_weight / (1 + misfit) ** 2
     return *(weight * ratio for ratio in ratios), weight
-
-
-def _make_line_laplacian(length: int) -> Pixels:
-    """Return −Δ along a line of pixels with reflecting ends, as a matrix."""
-    differences = np.diff(np.eye(length), axis=0)
-    return differences.T @ differences
-
-
-def solve_exactly(weight: Pixels, b: Pixels) -> Pixels:
-    """Solve the equation of `poisson.solve` for tiny planes, on which its many small steps would cost far more.
-
-    Each row is tied only to the rows above and below it, so this is block tridiagonal elimination.
-    """
-    height, width = weight.shape
-    vertical_links = np.diag(_make_line_laplacian(height))[:, None]
-    blocks = _make_line_laplacian(width) + (weight + vertical_links)[:, :, None] * np.eye(width)
-    rows = np.moveaxis(b, 0, 2).astype(np.float64)
-    for y in range(height):
-        if y > 0:
-            blocks[y] -= blocks[y - 1]
-            rows[y] += rows[y - 1]
-        blocks[y] = np.linalg.inv(blocks[y])
-        rows[y] = blocks[y] @ rows[y]
-    for y in reversed(range(height - 1)):
-        rows[y] += blocks[y] @ rows[y + 1]
-    return np.moveaxis(rows, 2, 0).astype(np.float32, order="C")
