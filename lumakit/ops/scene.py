@@ -9,7 +9,7 @@ from lumakit.ops import kernels
 from lumakit.ops.filters.colour import convert_encoding, luma
 from lumakit.ops.findings import Findings
 from lumakit.ops.kernels.arrays import size_of, stack_planes
-from lumakit.ops.kernels.deferred import Deferred, Picture, compute, defer, is_worth_deferring
+from lumakit.ops.kernels.deferred import Deferred, DeferredRgb, Picture, compute, defer, is_worth_deferring
 from lumakit.ops.kernels.maths import is_tensor
 from lumakit.ops.kernels.types import Array, Device, Size
 from lumakit.roles import ModelRole, SideInput
@@ -139,12 +139,15 @@ def frame_to_planes(frame: Frame, device: Device) -> tuple[Array, Array | None]:
 def frame_to_picture(frame: Frame, device: Device) -> tuple[Picture, Array | None]:
     """As `frame_to_planes`, but a large, opaque frame stays in the file's own integers until its rows are read."""
     lies_in_planes = frame.pixels.strides[2] > frame.pixels.strides[1]
-    if device is not None or frame.has_alpha or lies_in_planes or not is_worth_deferring(frame.size):
+    if device is not None or frame.has_alpha or lies_in_planes or not is_worth_deferring(frame.size, bulk=2):
         return frame_to_planes(frame, device)
     return _defer_frame(frame), None
 
 
 def _defer_frame(frame: Frame) -> Deferred:
+    if frame.white == 255 and frame.pixels.shape[2] == 3 and frame.pixels.flags.c_contiguous:
+        return DeferredRgb(frame.pixels)
+
     def convert_rows(start: int, stop: int) -> Array:
         return frame_to_planes(replace(frame, pixels=frame.pixels[start:stop]), None)[0]
 

@@ -1,11 +1,12 @@
 """From a scene's layer to a frame that an output format can hold."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lumakit.frame import BT709, Encoding, Frame, Metadata, Primaries
+from lumakit.frame import BT709, Encoding, Frame, Metadata, Pixels, Primaries
 from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.formats import Format
 from lumakit.io.metadata.icc import convert_to_srgb, remove_colour_space
@@ -33,6 +34,15 @@ class _TaggedRgb(NamedTuple):
     """RGB planes, with all that says what their values mean."""
 
     planes: Array
+    encoding: Encoding
+    primaries: Primaries
+    metadata: Metadata
+
+
+class _Rendered(NamedTuple):
+    """The fields of a `Frame` that rendering decides."""
+
+    pixels: Pixels
     encoding: Encoding
     primaries: Primaries
     metadata: Metadata
@@ -118,9 +128,9 @@ def _select_layer(scene: Scene, name: str) -> Layer:
     return Layer(planes, scene.encoding)
 
 
-def _scale_for_pixel_type(layer: Layer, pixel_type: PixelType) -> Array:
-    """Return a layer as channels × height × width, scaled so that 0..1 spans an integer type's codes."""
-    planes = layer.planes if layer.planes.ndim == 3 else layer.planes[None]
+def _scale_for_pixel_type(layer: Layer, planes: Array, pixel_type: PixelType) -> Array:
+    """Return a layer's planes as channels × height × width, scaled so that 0..1 spans an integer type's codes."""
+    planes = planes if planes.ndim == 3 else planes[None]
     if pixel_type == "uint16" and layer.counts:
         return planes / 65535
     if pixel_type != "float32" and (layer.scale, layer.offset) != (1, 0):
@@ -137,26 +147,30 @@ def render_layer(
     """
     layer = _select_layer(scene, name)
 
-    def render(planes: Array) -> Frame:
-        return _render_planes(scene, replace(layer, picture=planes), output_format, adds_colour, strip)
+    def render(planes: Array) -> _Rendered:
+        return _render_planes(scene, layer, planes, output_format, adds_colour, strip)
 
     picture = layer.picture if isinstance(layer.picture, Deferred) else defer(lambda band: band, layer.picture)
-    if not isinstance(picture, Deferred):
-        return render(picture)
+    rendered = _render_in_bands(picture, render) if isinstance(picture, Deferred) else render(picture)
+    return replace(scene.frame, **rendered._asdict(), depth_kind=None, gain_map=None)
+
+
+def _render_in_bands(picture: Deferred, render: Callable[[Array], _Rendered]) -> _Rendered:
     first_row = render(picture.rows(0, 1))
     pixels = np.empty((size_of(picture)[0], *first_row.pixels.shape[1:]), first_row.pixels.dtype)
     picture.for_each_band(lambda start, stop, band: np.copyto(pixels[start:stop], render(band).pixels))
-    return replace(first_row, pixels=pixels)
+    return first_row._replace(pixels=pixels)
 
 
-def _render_planes(scene: Scene, layer: Layer, output_format: Format, adds_colour: bool, strip: bool) -> Frame:
-    """Render a layer, or a band of one."""
+def _render_planes(
+    scene: Scene, layer: Layer, planes: Array, output_format: Format, adds_colour: bool, strip: bool
+) -> _Rendered:
+    """Render a layer's planes, or a band of them."""
     original = scene.frame
     pixel_type = _choose_pixel_type(scene, layer, output_format)
-    planes = _scale_for_pixel_type(layer, pixel_type)
-    untagged = replace(original, encoding="srgb", primaries=BT709, metadata=Metadata(), depth_kind=None, gain_map=None)
+    planes = _scale_for_pixel_type(layer, planes, pixel_type)
     if layer.encoding is None:
-        return replace(untagged, pixels=kernels.to_pixels(planes, pixel_type))
+        return _Rendered(kernels.to_pixels(planes, pixel_type), "srgb", BT709, Metadata())
 
     gains_colour = adds_colour or SideInput.REPLACE in scene.sides or ModelRole.STYLE in scene.models
     stays_grey = original.is_grey and not gains_colour
@@ -172,13 +186,8 @@ def _render_planes(scene: Scene, layer: Layer, output_format: Format, adds_colou
     if len(planes) == 4:
         alpha = planes[3]
         channels = stack_planes(channels, alpha) if output_format.alpha else _composite_over_white(channels, alpha)
-    return replace(
-        untagged,
-        pixels=kernels.to_pixels(channels, pixel_type),
-        encoding=rgb.encoding,
-        primaries=rgb.primaries,
-        metadata=Metadata() if strip else rgb.metadata,
-    )
+    metadata = Metadata() if strip else rgb.metadata
+    return _Rendered(kernels.to_pixels(channels, pixel_type), rgb.encoding, rgb.primaries, metadata)
 
 
 def is_stack(scene: Scene, name: str) -> bool:

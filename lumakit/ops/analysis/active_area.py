@@ -11,7 +11,7 @@ import numpy as np
 
 from lumakit.frame import Frame, Pixels
 from lumakit.ops.filters.colour import luma_of
-from lumakit.ops.kernels.arrays import to_host
+from lumakit.ops.kernels.arrays import quantile, to_host
 from lumakit.ops.kernels.types import Size
 
 CODE = 1 / 255
@@ -78,7 +78,7 @@ def _is_unscaled(frame: Frame) -> bool:
 def _sample_greys(lines: Pixels, frame: Frame) -> Pixels:
     """Return the luma of a few pixels of each line, since a codec lets colour bleed into bars. Transparent is black."""
     step = max(1, lines.shape[1] // LINE_SAMPLES)
-    samples = np.moveaxis(lines[:, step // 2 :: step], 2, 0).astype(np.float32) / frame.white
+    samples = lines[:, step // 2 :: step].transpose(2, 0, 1).astype(np.float32) / frame.white
     channels = np.nan_to_num(samples).clip(0, 1) if frame.is_float else samples
     greys = channels[0] if frame.is_grey else to_host(luma_of(channels[:3]))
     if _is_unscaled(frame):
@@ -93,7 +93,7 @@ def _is_black(line: Pixels, frame: Frame) -> bool:
 def _differences_from_bar(lines: Pixels, frame: Frame) -> Pixels | None:
     """Return how far each sample is from the first line's grey, as deep as a bar can be. None if it is not flat."""
     first = _sample_greys(lines[:1], frame)
-    grey = np.median(first)
+    grey = quantile(first, 0.5)
     if np.abs(first - grey).mean() > FLAT or (_is_unscaled(frame) and grey > 0):
         return None
     depth = int(len(lines) * (MAX_BLACK_BAR if grey <= BLACK else MAX_OTHER_BAR))

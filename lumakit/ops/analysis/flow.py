@@ -35,8 +35,10 @@ def normalize_for_flow(image: Array) -> Pixels:
 
     `image` is RGB, or a plane that is luma already.
     """
-    grey = np.maximum(to_host(image if image.ndim == 2 else luma(image)), 0)
-    codes = cv2.convertScaleAbs(grey, alpha=STANDARD_MEAN / (float(grey.mean()) + MEAN_FLOOR))
+    _, grey = cv2.threshold(to_host(image if image.ndim == 2 else luma(image)), 0, 0, cv2.THRESH_TOZERO)
+    codes = cv2.convertScaleAbs(grey, alpha=STANDARD_MEAN / (cv2.mean(grey)[0] + MEAN_FLOOR))
+    if min(grey.shape) >= MIN_SIDE:
+        return codes
     margins = [(0, max(0, MIN_SIDE - side)) for side in grey.shape]
     return np.pad(codes, margins, "edge")
 

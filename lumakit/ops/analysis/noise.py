@@ -13,7 +13,7 @@ from lumakit.ops.analysis.temporal_denoising import LumaChroma
 from lumakit.ops.filters.colour import luma, rgb_to_ycc
 from lumakit.ops.filters.denoise import QUIET_SHARE, Bands
 from lumakit.ops.filters.pyramids import halve
-from lumakit.ops.kernels.arrays import size_of, to_host
+from lumakit.ops.kernels.arrays import quantile, size_of, to_host
 from lumakit.ops.kernels.deferred import Picture, compute, defer, take_rows
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import smoothstep
@@ -100,8 +100,8 @@ def measure_darkest(blocks: Pixels) -> tuple[float, float]:
     if not lit.size:
         return 0, 0
     means = lit.mean(-1)
-    darkest = lit[means <= np.quantile(means, DARKEST_SHARE)]
-    return float(darkest.mean()), float(np.median(darkest.std(-1)))
+    darkest = lit[means <= quantile(means, DARKEST_SHARE)]
+    return float(darkest.mean()), quantile(darkest.std(-1), 0.5)
 
 
 class NoiseLevels(NamedTuple):
@@ -130,4 +130,4 @@ def _measure_grain(blocks: Pixels) -> float:
     rest = lighter - lighter.mean(1, keepdims=True)
     rest -= rest.mean(2, keepdims=True)
     variances = np.square(rest).sum((1, 2)) / max(side - 1, 1) ** 2
-    return float(np.quantile(variances, QUIET_SHARE)) ** 0.5
+    return quantile(variances, QUIET_SHARE) ** 0.5

@@ -8,7 +8,7 @@ import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.ops import kernels
-from lumakit.ops.kernels.arrays import subsample, to_host
+from lumakit.ops.kernels.arrays import quantile, subsample, to_host
 from lumakit.ops.kernels.deferred import Picture
 
 Measurement = TypeVar("Measurement")
@@ -41,11 +41,12 @@ RENEWALS = 6
 
 def shot_signature(image: Picture) -> Pixels:
     """For each cell of a thumbnail: its rank in brightness, which neither flicker nor a fade changes, and its tint."""
-    samples = np.nan_to_num(subsample(image, SIGNATURE_SAMPLES))
-    cells = to_host(kernels.resize(samples, SIGNATURE_SIZE)).reshape(3, -1)
+    cells = to_host(kernels.resize(subsample(image, SIGNATURE_SAMPLES), SIGNATURE_SIZE)).reshape(3, -1)
+    cells = np.where(np.isfinite(cells), cells, 0)
     grey = cells.mean(0)
-    level = abs(np.minimum(grey, np.quantile(grey, LEVEL_QUANTILE)).mean())
-    ranks = np.tanh((grey[:, None] - grey) / (TIE_SHARE * level + LEVEL_FLOOR)).mean(1)
+    level = abs(np.minimum(grey, quantile(grey, LEVEL_QUANTILE)).mean())
+    in_ties = grey / (TIE_SHARE * level + LEVEL_FLOOR)
+    ranks = np.tanh(in_ties[:, None] - in_ties).mean(1)
     tint = (cells - grey) / (abs(grey) + level + LEVEL_FLOOR)
     return np.vstack([ranks, TINT_WEIGHT * (tint - tint.mean(1, keepdims=True))])
 

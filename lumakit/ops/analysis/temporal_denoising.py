@@ -7,14 +7,12 @@ gains a frame. Any further difference is something new, and the average starts o
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lumakit.ops import kernels
 from lumakit.ops.analysis.flow import FlowEstimator, flow_to_block_offsets, warp_by_flow
 from lumakit.ops.filters.arithmetic import blend
 from lumakit.ops.filters.denoise import NOISE_SAMPLES, estimate_variance
 from lumakit.ops.filters.pyramids import BINOMIAL, half_size, halve
-from lumakit.ops.kernels.arrays import full_like, size_of, stack_planes, subsample
+from lumakit.ops.kernels.arrays import full_like, quantile, size_of, stack_planes, subsample
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
 from lumakit.ops.kernels.maths import maximum, mix
 from lumakit.ops.kernels.types import Array, Value, Values
@@ -140,4 +138,4 @@ def _estimate_grain_variance(luma: Array, chroma: Array) -> float:
         subsample(plane[:, 2:], NOISE_SAMPLES) - subsample(plane[:, :-2], NOISE_SAMPLES) for plane in (luma, *chroma)
     ]
     # A difference of two pixels has twice the noise's variance.
-    return sum(float(np.median(step * step)) for step in steps) / (2 * MEDIAN_SQUARE)
+    return sum(quantile(step * step, 0.5) for step in steps) / (2 * MEDIAN_SQUARE)

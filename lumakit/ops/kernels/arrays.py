@@ -1,5 +1,6 @@
 """Making and moving arrays on whichever device holds a given one."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -74,6 +75,14 @@ def subsample(x: Picture, count: int = SAMPLE_COUNT) -> Pixels:
     if isinstance(x, Deferred):
         return np.concatenate([to_host(x.rows(y, y + 1))[..., ::step].copy() for y in range(0, height, step)], -2)
     return np.ascontiguousarray(to_host(x[..., ::step, ::step]))
+
+
+def quantile(values: Pixels, share: float) -> float:
+    """As `np.quantile`, which takes longer to set out than a few thousand values take to sort."""
+    ordered = np.sort(values, None)
+    place = share * (len(ordered) - 1)
+    below, above = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
+    return below + (above - below) * (place % 1)
 
 
 def quantiles(x: Picture, *shares: float) -> list[float]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.ops.kernels.arguments import Stencil, Upsampled, is_planes
-from lumakit.ops.kernels.cpu import areas, images, threads
+from lumakit.ops.kernels.cpu import areas, images, interleaving, threads
 from lumakit.ops.kernels.maths import is_tensor
 from lumakit.ops.kernels.types import Array, Size
 
@@ -97,11 +97,12 @@ class Deferred:
             sources = [known for known in self._reductions if known[0] % size[0] == known[1] % size[1] == 0]
             if sources:
                 self._reductions[size] = images.resize(self._reductions[min(sources)], size)
-            elif self.shape[-2] % size[0] == 0:
-                self._reductions[size] = self._reduce_by_whole_factor(size)
             else:
-                self._reductions[size] = self._reduce_by_fraction(size)
+                self._reductions[size] = self._reduce_from_full_size(size)
         return self._reductions[size]
+
+    def _reduce_from_full_size(self, size: Size) -> Pixels:
+        return self._reduce_by_fraction(size) if self.shape[-2] % size[0] else self._reduce_by_whole_factor(size)
 
     def _reduce_by_whole_factor(self, size: Size) -> Pixels:
         factor = self.shape[-2] // size[0]
@@ -126,11 +127,23 @@ class Deferred:
         return reduced
 
 
+class DeferredRgb(Deferred):
+    """Contiguous 8-bit RGB pixels, as most files hold them. They are reduced without ever becoming planes."""
+
+    def __init__(self, pixels: Pixels) -> None:
+        height, width, _ = pixels.shape
+        super().__init__((height, width), lambda start, stop: interleaving.split_rgb(pixels[start:stop], 1 / 255))
+        self._pixels = pixels
+
+    def _reduce_from_full_size(self, size: Size) -> Pixels:
+        return areas.reduce_rgb(self._pixels, size)
+
+
 Picture: TypeAlias = Array | Deferred
 
 
-def is_worth_deferring(size: Size) -> bool:
-    return size[0] * size[1] >= MIN_DEFERRED_PIXELS
+def is_worth_deferring(size: Size, bulk: int = 1) -> bool:
+    return size[0] * size[1] * bulk >= MIN_DEFERRED_PIXELS
 
 
 def compute(picture: Picture) -> Array:
@@ -170,7 +183,7 @@ def defer(function: Callable[..., Array], first: Picture, *others: object, margi
     """
     arguments = (first, *others)
     height, width = first.shape[-2:]
-    is_banded = isinstance(first, Deferred) or is_worth_deferring((height, width * bulk))
+    is_banded = isinstance(first, Deferred) or is_worth_deferring((height, width), bulk)
     if is_tensor(first) or not is_banded:
         return function(*(compute(given) if isinstance(given, Deferred) else given for given in arguments))
 

@@ -6,7 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from lumakit.ops import kernels
-from lumakit.ops.kernels.arrays import to_host
+from lumakit.ops.kernels.arrays import quantile, to_host
+from lumakit.ops.kernels.deferred import DeferredRgb
 from lumakit.ops.kernels.fuse import Upsampled, planewise
 
 SIZES = [(1, 1), (2, 5), (13, 7), (250, 411)]
@@ -100,8 +101,9 @@ def test_warp_beyond_the_sides_that_opencv_addresses(size, random):
     np.testing.assert_allclose(kernels.warp(planes, np.stack([x, y])), sample_bilinear(planes, y, x), atol=1e-4)
 
 
-def test_shifting_blocks_is_a_cubic_warp(planes, on_device, random):
-    plane, side = planes[0], 8
+@pytest.mark.parametrize("side", [4, 16, 24])
+def test_shifting_blocks_is_a_cubic_warp(side, planes, on_device, random):
+    plane = planes[0]
     y, x = np.indices(plane.shape, np.float32)
     offsets = np.float32(random.normal(0, 4, (2, *plane[::side, ::side].shape)))
     expected = kernels.warp(plane, np.stack([x, y]) + offsets[:, np.int32(y) // side, np.int32(x) // side], cubic=True)
@@ -151,3 +153,15 @@ def test_pixels_survive_a_round_trip_and_clip_on_the_way_out(on_device, dtype, r
     planes = kernels.to_planes(pixels, 1 / white, None if isinstance(like, np.ndarray) else like.device)
     assert np.array_equal(kernels.to_pixels(planes, dtype), pixels)
     assert kernels.to_pixels(on_device([[[-1e20, -1, 2, 1e20]]]), dtype).ravel().tolist() == [0, 0, white, white]
+
+
+@pytest.mark.parametrize("size", [(1, 1), (5, 7), (6, 21), (11, 41)], ids=str)
+def test_codes_reduce_as_their_planes_do(size, random):
+    pixels = random.integers(256, size=(12, 42, 3), dtype=np.uint8)
+    expected = kernels.resize(kernels.to_planes(pixels, 1 / 255, None), size)
+    np.testing.assert_allclose(kernels.resize(DeferredRgb(pixels), size), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 1])
+def test_quantile_is_numpys(share, planes):
+    assert quantile(planes, share) == pytest.approx(np.quantile(planes, share), abs=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 from lumakit.frame import Pixels
 from lumakit.ops.commands.lowlight.statistics import THUMBNAIL_SIDE
 from lumakit.ops.filters.colour import luma_of, max_channel
-from lumakit.ops.kernels.arrays import to_host
+from lumakit.ops.kernels.arrays import quantile, to_host
 from lumakit.ops.kernels.maths import mix, smoothstep
 
 # The share of the largest channel in intensity. By luma alone, a strong blue or red would count as shade.
@@ -60,7 +60,7 @@ def _intensities(thumbnail: Pixels) -> Pixels:
 
 
 def _quantile_or_white(values: Pixels, share: float) -> float:
-    return float(np.quantile(values, share)) if values.size else 1
+    return quantile(values, share) if values.size else 1
 
 
 def find_lighting(thumbnail: Pixels, is_opaque: Pixels) -> Lighting:
@@ -70,7 +70,7 @@ def find_lighting(thumbnail: Pixels, is_opaque: Pixels) -> Lighting:
     parts = [_quantile_or_white(intensities[shows & part], LIGHTER_THINGS) for part in (shows, FOREGROUND, CENTRE)]
     deep_shade = DEEP_SHADE_FACTOR * _quantile_or_white(intensities[shows], DEEP_SHADE_SHARE)
     daylight = smoothstep(*DAYLIGHT_INTENSITIES, _quantile_or_white(intensities[is_opaque], DAYLIGHT_QUANTILE))
-    darkest, median = np.quantile(intensities[is_opaque], (DARKEST_SHARE, 0.5)).tolist()
+    darkest, median = (quantile(intensities[is_opaque], share) for share in (DARKEST_SHARE, 0.5))
     is_even = smoothstep(*BACKDROP_RATIOS, median / max(darkest, 1e-6))
     backdrop = median * is_even * smoothstep(*BACKDROP_INTENSITIES, median)
     return Lighting(min(*parts, deep_shade), daylight, backdrop)
@@ -79,7 +79,7 @@ def find_lighting(thumbnail: Pixels, is_opaque: Pixels) -> Lighting:
 def rate_low_key(thumbnail: Pixels, is_opaque: Pixels) -> float:
     """Return, from 0 to 1, how far the picture's light falls on skin alone, in dark surroundings."""
     intensities = _intensities(thumbnail)
-    is_highlight = is_opaque & (intensities >= np.quantile(intensities[is_opaque], 1 - HIGHLIGHT_SHARE))
+    is_highlight = is_opaque & (intensities >= quantile(intensities[is_opaque], 1 - HIGHLIGHT_SHARE))
     red, green, blue = thumbnail[:, is_highlight]
     has_skin_green = (green > SKIN_GREEN[0] * red) & (green < SKIN_GREEN[1] * red)
     has_skin_blue = (blue > SKIN_BLUE[0] * green) & (blue < SKIN_BLUE[1] * green)

@@ -13,7 +13,7 @@ from lumakit.ops.commands.lowlight.grade import add_bend, decode_grade, grade_co
 from lumakit.ops.commands.lowlight.lighting import BLACK, Lighting, find_lighting, rate_low_key
 from lumakit.ops.commands.lowlight.statistics import LOG_FLOOR, THUMBNAIL_SIDE, describe_thumbnail
 from lumakit.ops.filters.colour import luma_of, max_channel
-from lumakit.ops.kernels.arrays import to_host
+from lumakit.ops.kernels.arrays import quantile, to_host
 from lumakit.ops.kernels.maths import clip, mix, smoothstep
 from lumakit.ops.kernels.types import Array
 from lumakit.ops.scene import Scene
@@ -119,7 +119,7 @@ def _survey_frame(scene: Scene, small: Array) -> Survey:
     thumbnail = to_host(kernels.resize(small, size)).clip(0, 1)
     is_opaque = find_opaque(scene.alpha, size)
     outputs = scene.models[ModelRole.METER](describe_thumbnail(thumbnail, is_opaque))
-    level = math.log(np.median(to_host(luma_of(thumbnail))[is_opaque]) + LOG_FLOOR)
+    level = math.log(quantile(to_host(luma_of(thumbnail))[is_opaque], 0.5) + LOG_FLOOR)
     return Survey(thumbnail, is_opaque, outputs, level, rate_low_key(thumbnail, is_opaque))
 
 

@@ -7,7 +7,18 @@ import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.jit.loops import compiled
+from lumakit.ops.kernels.cpu import threads
 from lumakit.ops.kernels.types import Size
+
+
+def _sum_rows(plane: Pixels, span: Pixels, covers: Pixels, sums: Pixels) -> None:
+    """`span` is the first row and the number of rows."""
+    for x in range(len(sums)):
+        sums[x] = covers[0] * np.float32(plane[span[0], x])
+    for step in range(1, span[1]):
+        row, cover = plane[span[0] + step], covers[step]
+        for x in range(len(sums)):
+            sums[x] += cover * np.float32(row[x])
 
 
 @compiled
@@ -17,16 +28,46 @@ def _sum_areas(
     """The tables are those of `_find_overlaps`, and `sums` is space for one row."""
     for channel in range(len(planes)):
         for y in range(len(rows)):
-            sums[:] = 0
-            for step in range(rows[y, 1]):
-                row, cover = planes[channel, rows[y, 0] + step], row_cover[y, step]
-                for x in range(len(sums)):
-                    sums[x] += cover * row[x]
+            _sum_rows(planes[channel], rows[y], row_cover[y], sums)
             for x in range(len(columns)):
                 total = np.float32(0)
                 for step in range(columns[x, 1]):
                     total += column_cover[x, step] * sums[np.uint64(columns[x, 0] + step)]
                 out[channel, y, x] = total
+
+
+@compiled
+def _sum_rgb_areas(
+    start: int,
+    stop: int,
+    codes: Pixels,
+    scale: float,
+    rows: Pixels,
+    row_cover: Pixels,
+    columns: Pixels,
+    column_cover: Pixels,
+    sums: Pixels,
+    out: Pixels,
+) -> None:
+    """As `_sum_areas`, times `scale`, for rows with three codes to a pixel."""
+    factor = np.float32(scale)
+    for y in range(start, stop):
+        _sum_rows(codes, rows[y], row_cover[y], sums)
+        reds, greens, blues = out[0, y], out[1, y], out[2, y]
+        if len(sums) == 6 * len(columns):  # Halving is common, and vectorises.
+            for x in range(len(columns)):
+                reds[x] = factor * (sums[6 * x] + sums[6 * x + 3])
+                greens[x] = factor * (sums[6 * x + 1] + sums[6 * x + 4])
+                blues[x] = factor * (sums[6 * x + 2] + sums[6 * x + 5])
+            continue
+        for x in range(len(columns)):
+            red = green = blue = np.float32(0)
+            for step in range(columns[x, 1]):
+                at, cover = 3 * (columns[x, 0] + step), column_cover[x, step]
+                red += cover * sums[np.uint64(at)]
+                green += cover * sums[np.uint64(at + 1)]
+                blue += cover * sums[np.uint64(at + 2)]
+            reds[x], greens[x], blues[x] = factor * red, factor * green, factor * blue
 
 
 @lru_cache(256)
@@ -53,3 +94,18 @@ def reduce_band(band: Pixels, top: int, whole_height: int, size: Size) -> tuple[
     out /= whole_height * width / (size[0] * size[1])
     first = top * size[0] // whole_height
     return slice(first, first + len(rows)), out.reshape(*band.shape[:-2], len(rows), size[1])
+
+
+def reduce_rgb(pixels: Pixels, size: Size) -> Pixels:
+    """The means of 8-bit RGB pixels as planes in 0..1, straight from the codes."""
+    height, width, _ = pixels.shape
+    codes = pixels.reshape(height, -1)
+    scale = size[0] * size[1] / (height * width) / 255
+    tables = *_find_overlaps(height, size[0], 0, height), *_find_overlaps(width, size[1], 0, width)
+    out = np.empty((3, *size), np.float32)
+
+    def reduce_rows(start: int, stop: int) -> None:
+        _sum_rgb_areas(start, stop, codes, scale, *tables, np.empty(3 * width, np.float32), out)
+
+    threads.in_bands(reduce_rows, size[0], height * width)
+    return out
