@@ -6,9 +6,8 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from lumakit.frame import BT2020, Frame, Pixels
-from lumakit.io import av_frames
+from lumakit.io import av_frames, yuv420
 from lumakit.io import colour_codes as codes
-from lumakit.io.video import yuv420
 from lumakit.io.video.source import SourcePicture, VideoColour, assume_matrix
 
 # The matrices that can be written, with swscale's code for each. It has one code for both kinds of BT.601.

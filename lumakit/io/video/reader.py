@@ -13,10 +13,10 @@ from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, cause_of
 from lumakit.frame import Frame, Metadata, Pixels
+from lumakit.io import yuv420
 from lumakit.io.av_frames import av_frame_to_array
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings
-from lumakit.io.video import yuv420
 from lumakit.io.video.clock import Packet
 from lumakit.io.video.colour import SWSCALE_MATRICES
 from lumakit.io.video.decoder import PictureDecoder
@@ -193,7 +193,7 @@ class VideoReader:
 
     def _to_pixels(self, decoded: av.VideoFrame, reformatter: VideoReformatter, size: tuple[int, int]) -> Pixels:
         is_plain = size == (decoded.height, decoded.width) and not decoded.interlaced_frame
-        if not (is_plain and yuv420.has_whole_blocks(decoded.format, size) and decoded.colorspace in SWSCALE_MATRICES):
+        if not (is_plain and decoded.format.name in yuv420.FORMATS and decoded.colorspace in SWSCALE_MATRICES):
             return av_frame_to_array(decoded, reformatter, threads=1, size=size)
         self._siting = self._siting or yuv420.find_siting(decoded)
         return yuv420.frame_to_rgb(decoded, self._siting)

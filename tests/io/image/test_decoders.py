@@ -139,3 +139,14 @@ def test_the_limit_holds_for_the_depth_map_of_a_heic(monkeypatch):
     monkeypatch.setattr(pillow_heif, "open_heif", lambda *_, **__: picture)
     with pytest.raises(FileError, match=r"depth map cannot be read \(64x64 is over the limit"):
         embedded.read_embedded_maps(data, "a", SMALL_LIMIT, Frame(np.zeros((8, 8, 3), np.uint8)))
+
+
+@pytest.mark.parametrize("subsampling", ["4:2:0", "4:2:2"])
+@pytest.mark.parametrize("size", [(64, 96), (63, 95), (1, 95)])
+def test_a_jpeg_with_half_size_colour_reads_as_libjpeg_reads_it(size, subsampling, random):
+    colours = cv2.resize(random.integers(0, 256, (6, 9, 3), np.uint8), size[::-1], interpolation=cv2.INTER_CUBIC)
+    data = to_bytes(Image.fromarray(colours).save, format="JPEG", subsampling=subsampling)
+    error = decode(data).pixels - np.float32(Image.open(io.BytesIO(data)))
+    # Only their rounding differs. Chroma that is stretched by one pixel is off by 4 codes.
+    assert abs(error).mean() < 0.5
+    assert abs(error.mean()) < 0.2

@@ -6,8 +6,8 @@ from helpers import convert, ffmpeg, needs_ffmpeg
 from video_helpers import first_frame
 
 from lumakit.io import colour_codes as codes
+from lumakit.io import yuv420
 from lumakit.io.av_frames import av_frame_to_array, bit_depth, view_planes
-from lumakit.io.video import yuv420
 
 pytestmark = needs_ffmpeg
 
