@@ -3,14 +3,18 @@
 Neither sees the metadata, which `jpeg_segments` reads and writes.
 """
 
+import math
 import struct
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import cycle
 
 import av
 import numpy as np
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame, Loss
+from lumakit.frame import Frame, Loss, Pixels
 from lumakit.io.av_frames import squeeze_grey
 from lumakit.io.image import jpeg_segments, with_ffmpeg, with_pillow
 from lumakit.io.image.guards import DAMAGED, unsupported_error
@@ -30,6 +34,13 @@ CMYK_CHANNELS = 4
 MAX_SIDE = 65_500
 # From this quality up, colour is stored at full size. Whoever asks for less wants a small file.
 MIN_QUALITY_FOR_FULL_CHROMA = 90
+# Pixels along a block. Where colour is stored at half size, four blocks are coded as one unit.
+BLOCK_SIDE = 8
+# A strip of this many pixels takes about 10 ms to code, and its blocks can be counted in 16 bits.
+STRIP_PIXELS = 1 << 20
+# A decoder forgets all it has seen at each restart marker. A segment says after how many blocks one comes.
+RESTART_MARKERS = range(0xD0, 0xD8)
+RESTART_INTERVAL_MARKER = 0xDD
 
 
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
@@ -71,15 +82,52 @@ def _bears_on_pixels(segment: Segment) -> bool:
 
 
 def encode(frame: Frame, settings: WriteSettings) -> bytes:
-    """imagecodecs gives the same bytes as Pillow in two thirds of the time, since it does not copy the pixels."""
-    import imagecodecs
-
+    """A large picture is coded in strips, on several threads. Its pixels are the same as if it were coded whole."""
     if max(frame.size) > MAX_SIDE:
         raise ValueError(f"a JPEG has at most {MAX_SIDE:,} pixels on a side; use PNG or TIFF")
     quality = settings.quality or DEFAULT_QUALITY
-    subsampling = "444" if quality >= MIN_QUALITY_FOR_FULL_CHROMA or frame.is_grey else "420"
-    pixels = np.ascontiguousarray(squeeze_grey(frame.pixels))
-    bare = imagecodecs.jpeg8_encode(pixels, level=quality, subsampling=subsampling)
-    (_plain_jfif, *tables), scans_start = jpeg_segments.read_segments(bare)
+    has_full_chroma = quality >= MIN_QUALITY_FOR_FULL_CHROMA or frame.is_grey
+    height, width = frame.size
+    block_side = BLOCK_SIDE if has_full_chroma else 2 * BLOCK_SIDE
+    blocks_across = math.ceil(width / block_side)
+    blocks_down = max(1, STRIP_PIXELS // (width * block_side))
+    strip_height = blocks_down * block_side
+
+    strips = [frame.pixels[top : top + strip_height] for top in range(0, height, strip_height)]
+    with ThreadPoolExecutor(settings.threads or None, "jpeg") as pool:
+        files = list(pool.map(partial(_encode_bare, quality=quality, has_full_chroma=has_full_chroma), strips))
+
+    (_plain_jfif, *tables), scans_start = jpeg_segments.read_segments(files[0])
     segments = [jpeg_segments.make_jfif(frame.metadata.dpi), *jpeg_segments.make_metadata_segments(frame.metadata)]
-    return jpeg_segments.join_file([*segments, *tables], memoryview(bare)[scans_start:])
+    segments += [_set_height(table, height) for table in tables]
+    if len(files) > 1:
+        segments.append(Segment(RESTART_INTERVAL_MARKER, (blocks_across * blocks_down).to_bytes(2)))
+    return jpeg_segments.join_file(segments, _join_scans(files, scans_start))
+
+
+def _encode_bare(pixels: Pixels, quality: int, has_full_chroma: bool) -> bytes:
+    """imagecodecs gives the same bytes as Pillow in two thirds of the time, since it does not copy the pixels."""
+    import imagecodecs
+
+    values = np.ascontiguousarray(squeeze_grey(pixels))
+    subsampling = "444" if has_full_chroma else "420"
+    # Without optimising, every strip gets the same tables.
+    return bytes(imagecodecs.jpeg8_encode(values, level=quality, subsampling=subsampling, optimize=False))
+
+
+def _set_height(segment: Segment, height: int) -> Segment:
+    """Change the height in a frame header. Any other segment is returned as it is."""
+    if segment.marker not in FRAME_MARKERS:
+        return segment
+    bits, _, width, channels = FRAME_HEADER.unpack_from(segment.body)
+    return segment._replace(body=FRAME_HEADER.pack(bits, height, width, channels) + segment.body[FRAME_HEADER.size :])
+
+
+def _join_scans(files: Sequence[bytes], scans_start: int) -> bytes:
+    """Make one scan of the files' own, with a restart marker between each two. Their headers are equally long."""
+    header_length = int.from_bytes(files[0][scans_start + 2 : scans_start + 4])
+    data_start = scans_start + 2 + header_length
+    pieces = [files[0][scans_start : -len(END_OF_IMAGE)]]
+    for file, marker in zip(files[1:], cycle(RESTART_MARKERS)):
+        pieces += bytes([0xFF, marker]), file[data_start : -len(END_OF_IMAGE)]
+    return b"".join([*pieces, END_OF_IMAGE])
