@@ -1,7 +1,10 @@
-"""Radiance pictures (.hdr). FFmpeg only writes them, because it fills a cut-off file with black."""
+"""Radiance pictures (.hdr), in which a pixel is three mantissas and their shared exponent (Ward 1991).
+
+FFmpeg only writes them, because it fills a cut-off file with black. OpenCV and imagecodecs read them four times as
+slowly as the loop here.
+"""
 
 import re
-from contextlib import suppress
 
 import cv2
 import numpy as np
@@ -13,13 +16,19 @@ from lumakit.io.image import with_ffmpeg
 from lumakit.io.image.guards import DAMAGED, MAX_TEXT_HEADER_BYTES
 from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import ReadSettings, WriteSettings
+from lumakit.jit.loops import compiled
 
 # The header's last line gives the direction and number of the scanlines, and then those of the pixels in one.
 SIZE_PATTERN = rb"\n(?P<down>[-+][XY]) +(?P<rows>\d+) +(?P<across>[-+][XY]) +(?P<columns>\d+) *\r?\n"
 # The EXIF orientation that each pair of directions amounts to. Y points up.
 ORIENTATIONS = {b"-Y+X": 1, b"-Y-X": 2, b"+Y-X": 3, b"+Y+X": 4, b"+X-Y": 5, b"-X-Y": 6, b"-X+Y": 7, b"+X+Y": 8}
-# The readers take only this form of header, so it replaces the file's own.
-PLAIN_HEADER = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %d +X %d\n"
+# What a mantissa is multiplied by, for each exponent. An exponent of 0 means black.
+SCALES = np.where(np.arange(256) > 0, 2.0 ** (np.arange(256) - 136), 0).astype(np.float32)
+# In a packed row, a count above this repeats one byte, and any other is followed by so many bytes as they are.
+MAX_LITERALS = 128
+# The widths at which a row may be packed.
+MIN_PACKED_WIDTH = 8
+MAX_PACKED_WIDTH = 0x7FFF
 XYZ_FORMAT = b"FORMAT=32-bit_rle_xyze"
 # From CIE XYZ to linear BT.709 (IEC 61966-2-1).
 XYZ_TO_RGB = ((3.2406, -1.5372, -0.4986), (-0.9689, 1.8758, 0.0415), (0.0557, -0.2040, 1.0570))
@@ -31,8 +40,15 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
         raise FileError(name, DAMAGED)
     rows, columns = int(size["rows"]), int(size["columns"])
     settings.check_size(name, columns, rows)
-    plain = b"".join([PLAIN_HEADER % (rows, columns), memoryview(data)[size.end() :]])
-    pixels = turn_upright(_decode_plain(plain, name), ORIENTATIONS[size["down"] + size["across"]])
+    if not rows or not columns:
+        raise FileError(name, DAMAGED)
+    stored = np.frombuffer(data, np.uint8, offset=size.end())
+    pixels = np.empty((rows, columns, 3), np.float32)
+    is_whole = np.zeros(1, np.uint8)
+    _decode_rows(stored, SCALES, np.empty((4, columns), np.uint8), pixels, is_whole)
+    if not is_whole[0]:
+        raise FileError(name, DAMAGED)
+    pixels = turn_upright(pixels, ORIENTATIONS[size["down"] + size["across"]])
 
     header = data[: size.start()]
     if XYZ_FORMAT in header:
@@ -40,16 +56,59 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     return Frame(pixels, "linear", _read_primaries(header))
 
 
-def _decode_plain(data: bytes, name: str) -> Pixels:
-    """imagecodecs is the quicker reader, but it refuses a file with bytes after the last row, and OpenCV does not."""
-    import imagecodecs
+def _unpack_runs(stored: Pixels, position: int, values: Pixels) -> int:
+    """Fill one channel of a row. Return the position after it, or -1 if the runs do not fit the row or the file."""
+    filled = 0
+    while filled < len(values):
+        if position + 1 >= len(stored):
+            return -1
+        count = int(stored[position])
+        is_repeat = count > MAX_LITERALS
+        length = count - MAX_LITERALS if is_repeat else count
+        end = position + 2 if is_repeat else position + 1 + length
+        if length == 0 or filled + length > len(values) or end > len(stored):
+            return -1
+        run, source = values[filled : filled + length], stored[position + 1 : end]
+        for x in range(length):
+            run[x] = source[0 if is_repeat else x]
+        filled += length
+        position = end
+    return position
 
-    with suppress(ValueError, imagecodecs.RgbeError):
-        return imagecodecs.rgbe_decode(data)
-    bgr = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
-    if bgr is None:
-        raise FileError(name, DAMAGED)
-    return cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB, dst=bgr)
+
+def _unpack_row(stored: Pixels, position: int, rgbe: Pixels) -> int:
+    """Fill 4 × width bytes from a packed or plain row. Return the position after it, or -1 if it is damaged."""
+    width = rgbe.shape[1]
+    row = stored[position:]
+    may_be_packed = MIN_PACKED_WIDTH <= width <= MAX_PACKED_WIDTH and len(row) >= 4
+    # A packed row starts with 2, 2 and its width, which no normalised pixel does.
+    if may_be_packed and row[0] == 2 and row[1] == 2 and row[2] < 128:
+        position = position + 4 if 256 * int(row[2]) + int(row[3]) == width else -1
+        for channel in range(4):
+            if position >= 0:
+                position = _unpack_runs(stored, position, rgbe[channel])
+        return position
+    if len(row) < 4 * width:
+        return -1
+    for x in range(width):
+        for channel in range(4):
+            rgbe[channel, x] = row[4 * x + channel]
+    return position + 4 * width
+
+
+@compiled
+def _decode_rows(stored: Pixels, scales: Pixels, rgbe: Pixels, pixels: Pixels, is_whole: Pixels) -> None:
+    """`rgbe` is space for one row. `is_whole` is set if every row was there."""
+    position = 0
+    for y in range(len(pixels)):
+        position = _unpack_row(stored, position, rgbe)
+        if position < 0:
+            return
+        for x in range(pixels.shape[1]):
+            scale = scales[rgbe[3, x]]
+            for channel in range(3):
+                pixels[y, x, channel] = np.float32(rgbe[channel, x]) * scale
+    is_whole[0] = 1
 
 
 def _read_primaries(header: bytes) -> Primaries:
