@@ -5,11 +5,11 @@ import gc
 import glob
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-# New objects between garbage collections. Loading the libraries makes many lasting objects, and collecting among
-# them at Python's usual rate finds nothing.
+# New objects between garbage collections. Few are ever garbage, so collecting at Python's usual rate is wasted.
 GC_THRESHOLD = 20_000
 # Bytes of freed memory that the allocator keeps for the next array, and does not return to the system.
 KEPT_HEAP_BYTES = 1 << 30
@@ -72,3 +72,18 @@ def prepare_process() -> None:
         mallopt(M_TRIM_THRESHOLD, KEPT_HEAP_BYTES)
         mallopt(M_MMAP_MAX, 0)
         mallopt(M_ARENA_MAX, 1)
+
+
+@contextmanager
+def importing_libraries() -> Iterator[None]:
+    """Spare the many objects that an import makes the garbage collector's visits, a twentieth of a small job's time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        # Together, these move every object to the oldest generation, which is seldom collected.
+        gc.freeze()
+        gc.unfreeze()
+        if was_enabled:
+            gc.enable()

@@ -1,4 +1,4 @@
-"""The entry point, and the one place where errors become a message and an exit code."""
+"""The application, and the one place where errors become a message and an exit code."""
 
 import os
 import signal

@@ -16,10 +16,11 @@ from lumakit.io.image import animation, decoders
 from lumakit.io.image.signatures import HEAD_BYTES, PictureKind, detect_kind
 from lumakit.io.settings import ReadSettings, SizeLimitError
 from lumakit.io.streams import name_input
-from lumakit.io.video.reader import VideoReader
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
+
+    from lumakit.io.video.reader import VideoReader
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,7 @@ class Clip:
     frames: Iterator[Frame]
     count: int | None = 1
     """A guess at the number of frames, for a progress bar."""
-    video: VideoReader | None = None
+    video: "VideoReader | None" = None
     data: bytes | None = None
     """A still's whole file."""
     plays: int = 0
@@ -128,6 +129,8 @@ def _open_file(path: str, settings: ReadSettings, stack: ExitStack) -> Clip:
         if kind := detect_kind(head):
             return _open_picture(head + file.read(), name, kind, settings)
         file = _rewind(file, head, stack)
+    from lumakit.io.video.reader import VideoReader
+
     video = VideoReader(file, name, settings)
     stack.callback(video.close)
     return Clip(name, "video", video.frames(), count=video.stream.frames or None, video=video)

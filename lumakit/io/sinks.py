@@ -17,7 +17,6 @@ from lumakit.io.image.page import build_page
 from lumakit.io.settings import WriteSettings
 from lumakit.io.staging import writing_to
 from lumakit.io.streams import open_descriptor
-from lumakit.io.video.writer import VideoWriter
 
 Opener: TypeAlias = Callable[[str], AbstractContextManager[IO[bytes]]]
 """Opens an output's path for writing, as `Staging.open` does."""
@@ -75,6 +74,8 @@ def open_clip_sink(
     path: str, output_format: Format, settings: WriteSettings, opener: Opener, clip: Clip, carry_tracks: bool
 ) -> Iterator[Sink]:
     """Write all frames to one video or animation. With `carry_tracks`, a video gets the clip's other tracks."""
+    from lumakit.io.video.writer import VideoWriter
+
     with ExitStack() as stack:
         file = stack.enter_context(opener(path))
         writer: VideoWriter | AnimationWriter

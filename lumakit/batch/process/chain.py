@@ -1,7 +1,6 @@
 """From frames to scenes, and through chains of steps. The command line and the Python API both come through here."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import import_module
@@ -12,7 +11,6 @@ import numpy as np
 
 from lumakit.batch.jobs import ModelFile
 from lumakit.batch.process import bars
-from lumakit.errors import FileError
 from lumakit.frame import Frame
 from lumakit.io.models import registry
 from lumakit.io.models.perceptron import load_perceptron
@@ -156,15 +154,14 @@ def _open_scene_network(context: ChainContext) -> OnnxNetwork:
 
 def load_early(steps: Sequence[Step], sides: Collection[SideInput], context: ChainContext) -> None:
     """Load the code and models that the steps will probably use. A job does so while it waits for its first frame."""
+    for model in context.models.values():
+        _open_network(model.path, model.spec, context).start_loading()
+    has_own_maps_or_models = context.models or not SCENE_MAPS.isdisjoint(sides)
+    if not has_own_maps_or_models and any(step.op.sees_scene and not step.params.idle for step in steps):
+        _open_scene_network(context).start_loading()
     import_module("numpy.ma")  # NumPy would import it for the first median.
     for step in steps:
         _ = step.op.function
-    for model in context.models.values():
-        with suppress(FileError):  # It is reported if a step does use the model.
-            _open_network(model.path, model.spec, context).load()
-    has_own_maps_or_models = context.models or not SCENE_MAPS.isdisjoint(sides)
-    if not has_own_maps_or_models and any(step.op.sees_scene and not step.params.idle for step in steps):
-        _open_scene_network(context).load()
 
 
 def _load_for_role(role: ModelRole, model: ModelFile, context: ChainContext) -> Network:

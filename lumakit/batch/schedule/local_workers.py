@@ -28,7 +28,8 @@ def run_in_this_process(
     on_frame: Callable[[int | None], None],
     should_continue: Callable[[], bool],
 ) -> IndexedOutcomes:
-    from lumakit.batch.process.job_runner import Worker, run_job
+    with resources.importing_libraries():
+        from lumakit.batch.process.job_runner import Worker, run_job
 
     worker = Worker(threads, stdout=stdout, on_frame=on_frame)
     for index, job in enumerate(jobs):
@@ -45,7 +46,8 @@ def _serve_jobs(connection: Connection, recipe: Recipe, threads: int, slot: int,
     logger = logging.getLogger("lumakit")
     logger.handlers = [LogRelay(connection.send)]
     logger.setLevel(logging.INFO)
-    from lumakit.batch.process.job_runner import Worker, run_job
+    with resources.importing_libraries():
+        from lumakit.batch.process.job_runner import Worker, run_job
 
     def parent_is_gone() -> bool:
         return os.getppid() != parent_id

@@ -2,9 +2,11 @@
 
 import logging
 import os
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import cv2
@@ -74,6 +76,8 @@ class OnnxNetwork:
         self.threads = threads
         self.gpu = gpu
         self.output = spec.output
+        self._loaded_session: InferenceSession | None = None
+        self._loading = threading.Lock()
 
     def __call__(self, *pictures: Pixels, noise: float = 0, native: bool = False) -> Pixels:
         """RGB in 0..1 to the first output, at the network's size. `native` keeps an open size near the picture's own.
@@ -105,8 +109,25 @@ class OnnxNetwork:
         """Load the model now, and return the name of the execution provider that runs it."""
         return self._session.get_providers()[0]
 
-    @cached_property
+    def start_loading(self) -> None:
+        """Load the model on another thread. If that fails, the error comes when the model is first used."""
+
+        def load_quietly() -> None:
+            with suppress(FileError):
+                self.load()
+
+        if self._loaded_session is None:
+            import_module("onnxruntime")  # Two threads that import at once may see each other's modules half made.
+            threading.Thread(target=load_quietly, name="model").start()
+
+    @property
     def _session(self) -> "InferenceSession":
+        with self._loading:
+            if self._loaded_session is None:
+                self._loaded_session = self._create_session()
+            return self._loaded_session
+
+    def _create_session(self) -> "InferenceSession":
         import onnxruntime
 
         options = onnxruntime.SessionOptions()
@@ -152,7 +173,7 @@ class OnnxNetwork:
             if self.load() == CUDA_PROVIDER:
                 log.warning("%s: the model failed on the GPU, so it runs on the CPU (%s)", self.path, cause)
                 self.gpu = None
-                del self._session
+                self._loaded_session = None
                 return self._run(feed, height, width)
             raise FileError(self.path, f"the model failed ({cause}); see docs/models.md") from error
 

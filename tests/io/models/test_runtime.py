@@ -1,3 +1,4 @@
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,6 +7,7 @@ import onnxruntime
 import pytest
 from helpers import save_model
 
+from lumakit.errors import FileError
 from lumakit.io.models.registry import ModelSpec
 from lumakit.io.models.runtime import CPU_PROVIDER, CUDA_PROVIDER, load_network
 
@@ -79,3 +81,18 @@ def test_the_cpu_takes_over_when_cuda_fails(pretend_cuda, fault):
     network = load_network(save_model("m.onnx", [[2, 0, 0]]), SPEC, 1, gpu=0)
     assert network(np.ones((3, 8, 8), np.float32), native=True).max() == 2
     assert network.load() == CPU_PROVIDER
+
+
+def test_a_model_that_is_loading_is_waited_for_and_loaded_once(pretend_cuda):
+    network = load_network(save_model("m.onnx", [[2, 0, 0]]), SPEC, 1, gpu=0)
+    network.start_loading()
+    assert network(np.ones((3, 8, 8), np.float32), native=True).max() == 2
+    assert len(pretend_cuda.asked) == 1
+
+
+def test_a_model_that_fails_to_load_early_is_reported_when_it_is_used():
+    Path("m.onnx").write_text("no model")
+    network = load_network("m.onnx", SPEC, 1)
+    network.start_loading()
+    with pytest.raises(FileError, match=r"m\.onnx: it is not an ONNX model"):
+        network(np.ones((3, 8, 8), np.float32))
