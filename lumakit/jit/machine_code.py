@@ -52,7 +52,7 @@ def address_of(values: Pixels) -> int:
 
 
 @cache
-def _describe_cpu() -> tuple[str, str, str]:
+def describe_cpu() -> tuple[str, str, str]:
     """LLVM's names for the platform, the CPU and its features."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
@@ -60,11 +60,14 @@ def _describe_cpu() -> tuple[str, str, str]:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:  # On some platforms, LLVM knows the features only by the CPU's name.
         features = ""
+    if "+avx512f" in features:
+        # On Intel's CPUs, LLVM would use half of each register. Formulas take a fifth less time with the whole.
+        features += ",-prefer-256-bit"
     return binding.get_process_triple(), binding.get_host_cpu_name(), features
 
 
 def _create_target_machine() -> binding.TargetMachine:
-    triple, cpu, features = _describe_cpu()
+    triple, cpu, features = describe_cpu()
     target = binding.Target.from_triple(triple)
     return target.create_target_machine(cpu, features, OPTIMISATION_LEVEL, jit=True)
 
@@ -105,7 +108,7 @@ def load_loop(name: str, identity: str, write_source: Callable[[], str]) -> Loop
     `identity` must change whenever that source would. The CPU is part of the key, so unlike machines can share a cache.
     """
     with _lock:
-        key = repr((identity, _describe_cpu(), llvmlite.__version__, digest_source(__file__)))
+        key = repr((identity, describe_cpu(), llvmlite.__version__, digest_source(__file__)))
         symbol = f"{name.strip('_<>')}_{code_cache.digest(key.encode()).hex()}"
         engine = _engine()
         if not engine.get_function_address(symbol):

@@ -12,10 +12,14 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
 from lumakit.jit.loops import ArgumentType, Buffer, find_helpers
-from lumakit.jit.machine_code import ENTRY
+from lumakit.jit.machine_code import ENTRY, describe_cpu
 
 # Without Numba's runtime (`_nrt`), the code counts no references, and so needs nothing of Numba when it runs.
 OPTIONS = {"error_model": "numpy", "fastmath": True, "_nrt": False}
+
+# Numba vectorises a loop before handing it over, so it must know the width of vector that is wanted.
+if numba.config.CPU_FEATURES is None:
+    _, _, numba.config.CPU_FEATURES = describe_cpu()
 
 
 class _DistinctArraysCompiler(Compiler):

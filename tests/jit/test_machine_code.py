@@ -27,8 +27,8 @@ def test_a_warm_process_runs_formulas_and_loops_without_numba(tmp_path):
 
 def test_unlike_cpus_keep_entries_of_their_own(cache, monkeypatch):
     machine_code.load_loop("seven", "one identity", lambda: STORE_SEVEN)
-    triple, cpu, _ = machine_code._describe_cpu()
-    monkeypatch.setattr(machine_code, "_describe_cpu", lambda: (triple, cpu, ""))
+    triple, cpu, _ = machine_code.describe_cpu()
+    monkeypatch.setattr(machine_code, "describe_cpu", lambda: (triple, cpu, ""))
     out = np.zeros(1, np.int64)
     machine_code.load_loop("seven", "one identity", lambda: STORE_SEVEN)([machine_code.address_of(out)])
     assert out[0] == 7

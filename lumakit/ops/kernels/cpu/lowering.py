@@ -27,6 +27,9 @@ EXPONENT_BIAS = 127
 # LLVM may fuse multiplications with additions, use reciprocals and approximations, and ignore the sign of zero. It may
 # not assume that there are no NaNs or infinities: some formulas exist to remove them.
 FAST_MATH = ("contract", "arcp", "nsz", "afn")
+# Vectors that are worked on side by side. Each step of a formula waits for the one before, which leaves a core mostly
+# idle: with four, the sRGB curve takes 0.6 of the time.
+INTERLEAVED_VECTORS = 4
 
 # LLVM's name for each operation that it has.
 ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv", "negate": "fneg"}
@@ -42,8 +45,16 @@ class _Input(NamedTuple):
     row_stride: ir.Value
 
 
+def _ask_for_interleaving(back_edge: ir.Instruction, module: ir.Module) -> None:
+    """LLVM takes a loop's options from a list whose first item is that list itself."""
+    option = module.add_metadata(["llvm.loop.interleave.count", INT(INTERLEAVED_VECTORS)])
+    options = module.add_metadata([option])
+    options.operands = (options, option)
+    back_edge.set_metadata("llvm.loop", options)
+
+
 @contextmanager
-def _for_range(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value) -> Iterator[ir.Value]:
+def _for_range(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value, interleave: bool = False) -> Iterator[ir.Value]:
     """Repeat the code that is written in the block, for each index from `start` up to `stop`."""
     before = builder.block
     test, body, after = (builder.append_basic_block() for _ in range(3))
@@ -55,7 +66,9 @@ def _for_range(builder: ir.IRBuilder, start: ir.Value, stop: ir.Value) -> Iterat
     builder.position_at_end(body)
     yield index
     index.add_incoming(builder.add(index, INDEX(1), flags=["nsw"]), builder.block)
-    builder.branch(test)
+    back_edge = builder.branch(test)
+    if interleave:
+        _ask_for_interleaving(back_edge, builder.module)
     builder.position_at_end(after)
 
 
@@ -82,7 +95,7 @@ class _RowWriter:
     def write_function(self) -> ir.Function:
         builder = self.builder
         margin = max(abs(step.across) for step in self.trace.steps if isinstance(step, Read))
-        with _for_range(builder, INDEX(margin), builder.sub(self.width, INDEX(margin))) as column:
+        with _for_range(builder, INDEX(margin), builder.sub(self.width, INDEX(margin)), interleave=True) as column:
             self._write_pixel(column, at_border=False)
         # The border columns get a loop of their own, so that the main one reads memory in a straight line. As in
         # Python, a negative column counts from the right.
