@@ -70,7 +70,7 @@ def _process_frames(job: Job, recipe: Recipe, worker: Worker, device: Device, op
             writers.append(output.open_sink(opener, worker.threads, carry_tracks, stack))
 
         frames = pair_with_sides(clip, job.sides, read_settings, _wants_embedded_maps(job, recipe), stack)
-        frames = stack.enter_context(overlap.read_ahead(frames))
+        frames = stack.enter_context(overlap.read_ahead(frames, gives_way=clip.video is not None))
         wanted = frozenset(output.layer for output in outputs)
         if recipe.hdr.gain_map:
             wanted |= {"radiance"}
@@ -79,7 +79,10 @@ def _process_frames(job: Job, recipe: Recipe, worker: Worker, device: Device, op
         load_early(recipe.steps, job.sides, context)
         results = run_chains(recipe.variants.values(), frames, context)
 
-        in_background = stack.enter_context(overlap.write_behind())
+        encodes_video = any(output.is_video for output in outputs)
+        if encodes_video:
+            stack.enter_context(cpu_threads.beside_encoder())
+        in_background = stack.enter_context(overlap.write_behind(gives_way=encodes_video))
         for variants in results:
             worker.stop_if_cancelled()
             for output, write in zip(outputs, writers, strict=True):

@@ -1,26 +1,38 @@
-"""Letting reading, work and writing overlap, in constant memory."""
+"""Letting reading, work and writing overlap, in constant memory.
 
+A thread that `gives_way` has a lower priority than its caller.
+"""
+
+import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import Context, copy_context
 from typing import TypeVar
 
 Item = TypeVar("Item")
 # Frames that may wait between two threads. With two, one is ready while the next is being made.
 QUEUE_LENGTH = 2
+# Three threads of this niceness weigh as much as one ordinary thread. A video's codecs have several, and the steps one,
+# which would otherwise wait its turn among them and then leave them with nothing to do.
+CODEC_NICENESS = 5
 
 
-def _adopt_context(context: Context) -> None:
+def _set_up_thread(context: Context, gives_way: bool) -> None:
     for variable, value in context.items():
         variable.set(value)
+    # Elsewhere this would lower the whole process. A codec's own threads inherit it.
+    if gives_way and sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(CODEC_NICENESS)
 
 
 @contextmanager
-def _single_thread(name: str) -> Iterator[ThreadPoolExecutor]:
+def _single_thread(name: str, gives_way: bool) -> Iterator[ThreadPoolExecutor]:
     """Start a thread that shares the caller's context variables, by which its warnings find their job."""
-    thread = ThreadPoolExecutor(1, name, initializer=_adopt_context, initargs=(copy_context(),))
+    thread = ThreadPoolExecutor(1, name, initializer=_set_up_thread, initargs=(copy_context(), gives_way))
     try:
         yield thread
     finally:
@@ -28,9 +40,9 @@ def _single_thread(name: str) -> Iterator[ThreadPoolExecutor]:
 
 
 @contextmanager
-def read_ahead(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
+def read_ahead(items: Iterator[Item], gives_way: bool = False) -> Iterator[Iterator[Item]]:
     """Give the same items, made on another thread a little before they are needed. That starts at once."""
-    with _single_thread("read") as thread:
+    with _single_thread("read", gives_way) as thread:
         queue: deque[Future[Item | None]] = deque(thread.submit(next, items, None) for _ in range(QUEUE_LENGTH))
 
         def take_next() -> Item | None:
@@ -41,12 +53,12 @@ def read_ahead(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
 
 
 @contextmanager
-def write_behind() -> Iterator[Callable[[Callable[[], None]], None]]:
+def write_behind(gives_way: bool = False) -> Iterator[Callable[[Callable[[], None]], None]]:
     """Give a function that runs tasks in order on another thread.
 
     A task's error comes out of a later call, or at the end of the block.
     """
-    with _single_thread("write") as thread:
+    with _single_thread("write", gives_way) as thread:
         queue: deque[Future[None]] = deque()
 
         def submit(task: Callable[[], None]) -> None:

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
 from typing import TypeVar
@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 
 # Below this many pixels, waking a thread (about 80 µs) costs more than it saves.
 MIN_SHARED_PIXELS = 100_000
+# The same where an encoder has use for the other cores too. It saves a 720p lowlight video 7% of its work.
+MIN_SHARED_BESIDE_ENCODER = 1_000_000
 # With a few bands each, a thread that finishes early takes over work from one that runs slowly.
 BANDS_PER_THREAD = 3
 # A thread's share is split only into bands of about this many pixels or more, since each costs a call from Python.
@@ -23,7 +25,7 @@ MIN_BAND_PIXELS = 500_000
 
 # It is kept here, since OpenCV on macOS does not give back the number that it was told.
 _limit: int | None = None
-_is_alone = ContextVar("is_alone", default=False)
+_min_shared: ContextVar[float] = ContextVar("min_shared", default=MIN_SHARED_PIXELS)
 
 
 def limit(threads: int) -> None:
@@ -40,17 +42,26 @@ def count() -> int:
 
 
 @contextmanager
-def alone() -> Iterator[None]:
-    """Keep kernels on the calling thread, where the other threads are busy with other parts of the same picture."""
-    token = _is_alone.set(True)
+def _sharing_from(pixels: float) -> Iterator[None]:
+    token = _min_shared.set(pixels)
     try:
         yield
     finally:
-        _is_alone.reset(token)
+        _min_shared.reset(token)
+
+
+def alone() -> AbstractContextManager[None]:
+    """Keep kernels on the calling thread, where the other threads are busy with other parts of the same picture."""
+    return _sharing_from(math.inf)
+
+
+def beside_encoder() -> AbstractContextManager[None]:
+    """Share only the largest kernels, while a video is being encoded."""
+    return _sharing_from(MIN_SHARED_BESIDE_ENCODER)
 
 
 def _is_worth_sharing(pixels: int) -> bool:
-    return pixels >= MIN_SHARED_PIXELS and count() > 1 and not _is_alone.get()
+    return pixels >= _min_shared.get() and count() > 1
 
 
 @cache
