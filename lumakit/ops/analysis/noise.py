@@ -10,11 +10,11 @@ import numpy as np
 from lumakit.frame import Pixels
 from lumakit.ops.analysis.shots import ShotAverage
 from lumakit.ops.analysis.temporal_denoising import LumaChroma
-from lumakit.ops.filters.colour import luma, rgb_to_ycc
+from lumakit.ops.filters.colour import compute_luma, rgb_to_ycc
 from lumakit.ops.filters.denoise import QUIET_SHARE, Bands
 from lumakit.ops.filters.pyramids import halve
 from lumakit.ops.kernels.arrays import quantile, size_of, to_host
-from lumakit.ops.kernels.deferred import Picture, compute, defer, take_rows
+from lumakit.ops.kernels.deferred import Deferred, Picture, compute, defer
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import smoothstep
 from lumakit.ops.kernels.types import Array, Values
@@ -47,7 +47,7 @@ def _find_chroma(rgb: Values) -> Values:
 
 
 def split_luma_chroma(image: Picture) -> LumaChroma:
-    return LumaChroma(compute(defer(luma, image)), _find_chroma(halve(image)))
+    return LumaChroma(compute_luma(image), _find_chroma(halve(image)))
 
 
 def denoise_luma_chroma(
@@ -87,10 +87,13 @@ def sample_blocks(planes: Picture) -> Pixels:
     height, width = size_of(planes)
     side = min(BLOCK_SIDE, height, width)
     step = max(side, int((height * width / BLOCK_COUNT) ** 0.5))
-    columns = np.arange(0, width - side + 1, step)[:, None] + np.arange(side)
+    columns = np.add.outer(range(0, width - side + 1, step), range(side)).ravel()
     tops = range(0, height - side + 1, step)
-    strips = [to_host(take_rows(planes, top, top + side)).take(columns, -1) for top in tops]
-    blocks = np.stack(strips, 1).swapaxes(2, 3)
+    if isinstance(planes, Deferred):
+        strips = planes.take_strips(tops, side, columns)
+    else:
+        strips = to_host(planes[:, np.add.outer(tops, range(side)).ravel()]).take(columns, -1)
+    blocks = strips.reshape(len(strips), len(tops), side, -1, side).swapaxes(2, 3)
     return blocks.reshape(*blocks.shape[:3], -1)
 
 

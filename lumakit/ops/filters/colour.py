@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lumakit.frame import Encoding, Pixels, Primaries
+from lumakit.ops.kernels.deferred import DeferredRgb, Picture, compute, defer
 from lumakit.ops.kernels.fuse import pixelwise, planewise
 from lumakit.ops.kernels.maths import clip, exp, log, maximum, minimum, power, sqrt, where
 from lumakit.ops.kernels.types import Array, Operand, Value, Values
@@ -208,3 +209,10 @@ def shoulder_gain(peak: Value, old_peak: Value, knee: float) -> Value:
 # The same conversions for whole pictures, each in one pass.
 luma = pixelwise(luma_of)
 to_ycc = pixelwise(rgb_to_ycc)
+
+
+def compute_luma(picture: Picture) -> Array:
+    """As `luma`, without the memory for a large picture's RGB."""
+    if isinstance(picture, DeferredRgb):
+        return picture.weigh_channels((LUMA_RED, LUMA_GREEN, LUMA_BLUE))
+    return compute(defer(luma, picture))

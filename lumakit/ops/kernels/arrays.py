@@ -73,7 +73,7 @@ def subsample(x: Picture, count: int = SAMPLE_COUNT) -> Pixels:
         columns = np.arange(0, width, step) * x.stand_in.shape[-1] // width
         return x.stand_in.take(rows, -2).take(columns, -1)
     if isinstance(x, Deferred):
-        return np.concatenate([to_host(x.rows(y, y + 1))[..., ::step].copy() for y in range(0, height, step)], -2)
+        return x.take_strips(range(0, height, step), 1, np.arange(0, width, step))
     return np.ascontiguousarray(to_host(x[..., ::step, ::step]))
 
 

@@ -65,6 +65,10 @@ class Deferred:
             last.span = start, stop
         return last.planes
 
+    def take_strips(self, tops: range, height: int, columns: Pixels) -> Pixels:
+        """Some columns of the strips of rows that begin at `tops`, one strip below the other."""
+        return np.concatenate([np.asarray(self.rows(top, top + height)).take(columns, -1) for top in tops], -2)
+
     def for_each_band(self, use: Callable[[int, int, Array], Result], multiple: int = ALIGNMENT) -> list[Result]:
         """List `use(start, stop, planes)` of every band, on several threads. `multiple` divides each `start`."""
         height, width = self.shape[-2:]
@@ -134,6 +138,13 @@ class DeferredRgb(Deferred):
         height, width, _ = pixels.shape
         super().__init__((height, width), lambda start, stop: interleaving.split_rgb(pixels[start:stop], 1 / 255))
         self._pixels = pixels
+
+    def take_strips(self, tops: range, height: int, columns: Pixels) -> Pixels:
+        rows = np.add.outer(tops, range(height)).ravel()
+        return interleaving.split_rgb(self._pixels.take(rows, 0).take(columns, 1), 1 / 255)
+
+    def weigh_channels(self, weights: tuple[float, float, float]) -> Pixels:
+        return interleaving.weigh_rgb(self._pixels, np.divide(weights, 255))
 
     def _reduce_from_full_size(self, size: Size) -> Pixels:
         return areas.reduce_rgb(self._pixels, size)

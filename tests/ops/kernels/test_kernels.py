@@ -6,8 +6,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from lumakit.ops import kernels
-from lumakit.ops.kernels.arrays import quantile, to_host
-from lumakit.ops.kernels.deferred import DeferredRgb
+from lumakit.ops.analysis.noise import sample_blocks
+from lumakit.ops.filters.colour import compute_luma
+from lumakit.ops.kernels.arrays import quantile, subsample, to_host
+from lumakit.ops.kernels.deferred import Deferred, DeferredRgb
 from lumakit.ops.kernels.fuse import Upsampled, planewise
 
 SIZES = [(1, 1), (2, 5), (13, 7), (250, 411)]
@@ -160,6 +162,14 @@ def test_codes_reduce_as_their_planes_do(size, random):
     pixels = random.integers(256, size=(12, 42, 3), dtype=np.uint8)
     expected = kernels.resize(kernels.to_planes(pixels, 1 / 255, None), size)
     np.testing.assert_allclose(kernels.resize(DeferredRgb(pixels), size), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("measure", [compute_luma, sample_blocks, lambda picture: subsample(picture, 50)])
+def test_codes_and_bands_are_sampled_as_their_planes_are(measure, random):
+    pixels = random.integers(256, size=(31, 42, 3), dtype=np.uint8)
+    planes = kernels.to_planes(pixels, 1 / 255, None)
+    for picture in (DeferredRgb(pixels), Deferred((31, 42), lambda start, stop: planes[:, start:stop])):
+        np.testing.assert_allclose(measure(picture), measure(planes), atol=1e-6)
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.5, 1])

@@ -28,6 +28,22 @@ def split_rgb(pixels: Pixels, scale: float) -> Pixels:
 
 
 @compiled
+def _weigh(codes: Pixels, weights: Pixels, plane: Pixels) -> None:
+    for at in range(len(plane)):
+        plane[at] = weights[0] * codes[3 * at] + weights[1] * codes[3 * at + 1] + weights[2] * codes[3 * at + 2]
+
+
+def weigh_rgb(pixels: Pixels, weights: Pixels) -> Pixels:
+    """The plane of each pixel's weighted sum."""
+    out = np.empty(pixels.shape[:2], np.float32)
+    factors = weights.astype(np.float32)
+    threads.in_bands(
+        lambda start, stop: _weigh(pixels[start:stop].ravel(), factors, out[start:stop].ravel()), len(out), out.size
+    )
+    return out
+
+
+@compiled
 def _merge(red: Pixels, green: Pixels, blue: Pixels, codes: Pixels) -> None:
     """Fill flat, interleaved codes from three flat planes in 0..1, rounded and clipped."""
     black, white = np.float32(0), np.float32(255)
