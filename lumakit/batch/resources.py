@@ -61,6 +61,8 @@ def prepare_process() -> None:
     # Nothing here needs a threaded BLAS, whose idle threads spin.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads make torch crawl on shared cores.
+    for thread in ("MAIN", "WORKER"):  # OpenCV's would take their time from a video's encoder.
+        os.environ.setdefault(f"OPENCV_THREAD_POOL_ACTIVE_WAIT_{thread}", "0")
     os.environ.setdefault("SVT_LOG", "0")  # FFmpeg's AV1 encoder prints unless it is told not to.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     # Pydantic would search every installed package for plug-ins.

@@ -123,7 +123,10 @@ def _is_bar(differences: Pixels | None, thickness: int) -> bool:
 
 def _find_bars(lines: Pixels, frame: Frame, held: Bars, needs_pair: bool) -> Bars:
     """Return the bars at both ends of `lines`. Those `held` from the last frame stay for as long as they are there."""
-    start, end = _differences_from_bar(lines, frame), _differences_from_bar(lines[::-1], frame)
+    start = _differences_from_bar(lines, frame)
+    if start is None and needs_pair:
+        return Bars()
+    end = _differences_from_bar(lines[::-1], frame)
     before, after = (0 if differences is None else _measure_bar(differences) for differences in (start, end))
     # Where the picture is dark beside one bar, or a subtitle stands on it, the opposite bar shows where it ends.
     if before and not after and _is_bar(end, before):

@@ -101,6 +101,9 @@ def resize(x: Pixels, size: Size, how: str = "smooth") -> Pixels:
         method = cv2.INTER_CUBIC
     elif size[0] > height or size[1] > width:
         method = cv2.INTER_LINEAR
+    elif (height, width) == (4 * size[0], 4 * size[1]):
+        # OpenCV halves twice in half the time that it takes to quarter.
+        return resize(resize(x, (height // 2, width // 2)), size)
     elif height % size[0] == width % size[1] == 0:
         method = cv2.INTER_AREA
     else:
