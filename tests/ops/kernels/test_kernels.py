@@ -103,7 +103,7 @@ def test_warp_beyond_the_sides_that_opencv_addresses(size, random):
     np.testing.assert_allclose(kernels.warp(planes, np.stack([x, y])), sample_bilinear(planes, y, x), atol=1e-4)
 
 
-@pytest.mark.parametrize("side", [4, 16, 24])
+@pytest.mark.parametrize("side", [4, 8, 16, 24])
 def test_shifting_blocks_is_a_cubic_warp(side, planes, on_device, random):
     plane = planes[0]
     y, x = np.indices(plane.shape, np.float32)
