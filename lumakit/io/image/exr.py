@@ -199,6 +199,10 @@ def encode(frame: Frame, settings: WriteSettings) -> bytes:
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
     if frame.primaries != BT709:
         header["chromaticities"] = frame.primaries
+    height, width = frame.size
+    # A contact sheet of panoramas has their metadata, but another shape.
+    if frame.metadata.wraps_round and width == 2 * height:
+        header["envmap"] = OpenEXR.ENVMAP_LATLONG
     for attribute, keyword in TEXT_KEYWORDS.items():
         if values := [text.value for text in frame.metadata.texts if text.keyword == keyword]:
             header[attribute] = b"\n".join(values).decode(errors="replace")

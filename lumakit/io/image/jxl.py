@@ -40,7 +40,7 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
         raise unsupported_error(name, f"JPEG XL with {'CMYK' if BLACK in header.extra_channels else 'extra channels'}")
 
     frame = _interpret_samples(np.atleast_3d(imagecodecs.jpegxl_decode(data, index=0)), header)
-    stored = _read_metadata(boxes)
+    stored = replace(_read_metadata(boxes), gamma=header.gamma)
     if header.transfer == TRANSFER_LINEAR and not frame.is_float:
         stored = replace(stored, icc=build_linear_profile(frame.is_grey))
     frame = replace(frame, metadata=collect_metadata(stored, (header.width, header.height)))

@@ -53,6 +53,7 @@ class Header:
     is_premultiplied: bool = False
     transfer: int = codes.TRANSFER_SRGB
     primaries: int = codes.PRIMARIES_709
+    gamma: float | None = None
 
 
 class _BitReader:
@@ -163,8 +164,10 @@ def _read_colour_space(bits: _BitReader, header: Header) -> None:
     has_gamma = bits.read_flag()
     if not has_gamma:
         header.transfer = bits.read_field(ENUM)
-    elif bits.read(24) == GAMMA_SCALE:
+    elif (gamma := bits.read(24) / GAMMA_SCALE) == 1:
         header.transfer = TRANSFER_LINEAR
+    else:
+        header.gamma = gamma
 
 
 def _read_chromaticities(bits: _BitReader, point_count: int) -> int:

@@ -13,11 +13,11 @@ from PIL import Image
 from PIL.ExifTags import Base as Tag
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame
-from lumakit.io.image import animation, decoders, embedded
+from lumakit.frame import Frame, Metadata
+from lumakit.io.image import animation, decoders, embedded, exr
 from lumakit.io.image.signatures import PictureKind
 from lumakit.io.metadata.icc import convert_to_srgb
-from lumakit.io.settings import ReadSettings
+from lumakit.io.settings import ReadSettings, WriteSettings
 
 SMALL_LIMIT = ReadSettings(max_megapixels=0.001)
 
@@ -106,6 +106,24 @@ def test_a_gif_with_trailing_bytes_and_a_frame_beyond_its_edge():
 def test_the_limit_holds_for_a_later_frame_of_a_gif():
     with pytest.raises(FileError, match="2016x16 is over the limit"):
         animation.open_animation(two_frame_gif(left=2000), "a", PictureKind.GIF, SMALL_LIMIT)
+
+
+@pytest.mark.parametrize(("width", "stays"), [(8, True), (17, False)])
+def test_an_exr_stays_a_panorama_while_it_has_that_shape(width, stays):
+    frame = Frame(np.ones((4, width, 3), np.float32), "linear", metadata=Metadata(wraps_round=True))
+    assert decode(exr.encode(frame, WriteSettings())).metadata.wraps_round == stays
+
+
+def test_a_jpeg_xl_keeps_its_gamma():
+    pixels = np.full((8, 8, 3), 90, np.uint8)
+    plain = imagecodecs.jpegxl_encode(pixels, lossless=True, effort=1, usecontainer=False)
+    # No encoder at hand writes a gamma. These are the header's bits up to it, and after it, lowest bit first.
+    before = "1 00000 100 0 0 0 00 1 00 0" + "0 0 00 10 10 1"
+    bits = (before + f"{5_555_556:024b}"[::-1] + "10 00 1").replace(" ", "")
+    data = plain[:2] + int(bits[::-1], 2).to_bytes(7, "little") + plain[5:]
+    frame = decode(data)
+    np.testing.assert_array_equal(frame.pixels, pixels)
+    assert frame.metadata.gamma == pytest.approx(1 / 1.8)
 
 
 def test_an_exr_with_subsampled_chroma():
