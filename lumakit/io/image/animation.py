@@ -176,6 +176,7 @@ CHUNK_HEADER_BYTES = 8
 # A PNG's fcTL chunk holds a frame's duration in seconds as two 16-bit numbers, a numerator and a denominator.
 PNG_CONTROL_BYTES = 26
 PNG_DURATION_FIELD = slice(20, 24)
+MAX_PNG_TICKS = 0xFFFF
 # A WebP's ANMF chunk holds it in milliseconds, in three bytes at this offset.
 WEBP_DURATION_OFFSET = 12
 
@@ -192,7 +193,9 @@ def _set_last_png_duration(file: IO[bytes], duration_ms: int) -> None:
         return
     file.seek(last_control)
     control = bytearray(file.read(PNG_CONTROL_BYTES))
-    control[PNG_DURATION_FIELD] = struct.pack(">HH", min(duration_ms, 0xFFFF), 1000)
+    ticks_per_second = max(1, min(1000, MAX_PNG_TICKS * 1000 // duration_ms))
+    ticks = min(round(duration_ms * ticks_per_second / 1000), MAX_PNG_TICKS)
+    control[PNG_DURATION_FIELD] = struct.pack(">HH", ticks, ticks_per_second)
     file.seek(last_control - CHUNK_HEADER_BYTES)
     file.write(png_chunks.pack_chunk(b"fcTL", bytes(control)))
 

@@ -158,6 +158,15 @@ def test_animations_keep_their_frames_times_and_loops(stage, source, target):
     assert psnr(frames[1][0], np.asarray(rest[0])) > 28
 
 
+def test_the_last_frame_of_a_png_may_last_for_minutes(stage):
+    first, second = map(Image.fromarray, stage.clip(0.3, 2))
+    first.save("a.gif", save_all=True, append_images=[second], duration=[50, 300_000])
+    convert("a.gif", "b.png")
+    with Image.open("b.png") as result:
+        result.seek(1)
+        assert result.info["duration"] == 300_000
+
+
 @pytest.mark.parametrize(
     "name", ["a b.PNG", "día.jpg", "100%.png", "%03d.png", "c:d.png", "[1]{x}.png", "-x.png", "pipe:0.png"]
 )
