@@ -36,7 +36,7 @@ class Stabilize(UsesRegion):
     method: Method = param(
         "auto",
         "flow follows the motion, slices denoises along time, and gain evens out the brightness. "
-        "auto is flow if there is a guide, and otherwise gain.",
+        "auto is slices with a grid, a saliency map or a denoising model, flow with a guide, and otherwise gain.",
     )
     window: int = param(8, "How many frames before and after each one are compared, by slices and gain.", 1, 100)
     unevenness: float = param(
