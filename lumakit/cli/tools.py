@@ -87,7 +87,7 @@ def print_model_path(name: Annotated[str | None, typer.Argument(show_default=Fal
 
 def run_doctor(
     warm: Annotated[
-        bool, typer.Option("--warm", help="Compile all the code now, so that no later run has to wait for that.")
+        bool, typer.Option("--warm", help="Compile each command's code now, so that later runs seldom wait for that.")
     ] = False,
     self_test: Annotated[
         bool,
