@@ -61,7 +61,7 @@ def prepare_process() -> None:
     # Nothing here needs a threaded BLAS, whose idle threads spin.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # Spinning threads make torch crawl on shared cores.
-    for thread in ("MAIN", "WORKER"):  # OpenCV's would take their time from a video's encoder.
+    for thread in ("MAIN", "WORKER"):  # OpenCV's spin too, and take that time from a video's encoder.
         os.environ.setdefault(f"OPENCV_THREAD_POOL_ACTIVE_WAIT_{thread}", "0")
     os.environ.setdefault("SVT_LOG", "0")  # FFmpeg's AV1 encoder prints unless it is told not to.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
@@ -78,7 +78,7 @@ def prepare_process() -> None:
 
 @contextmanager
 def importing_libraries() -> Iterator[None]:
-    """Spare the many objects that an import makes the garbage collector's visits, a twentieth of a small job's time."""
+    """Pause the garbage collector. Imports make many lasting objects, and searching them takes 5% of a small job."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -23,7 +23,7 @@ CODEC_NICENESS = 5
 def _set_up_thread(context: Context, gives_way: bool) -> None:
     for variable, value in context.items():
         variable.set(value)
-    # Elsewhere this would lower the whole process. A codec's own threads inherit it.
+    # Only Linux gives each thread a niceness of its own. The threads that a codec starts inherit it.
     if gives_way and sys.platform == "linux":
         with suppress(OSError):
             os.nice(CODEC_NICENESS)

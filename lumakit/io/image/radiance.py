@@ -1,7 +1,7 @@
 """Radiance pictures (.hdr), in which a pixel is three mantissas and their shared exponent (Ward 1991).
 
-FFmpeg only writes them, because it fills a cut-off file with black. OpenCV and imagecodecs read them four times as
-slowly as the loop here.
+FFmpeg only writes them, because it fills a cut-off file with black. imagecodecs takes twice as long to read one as the
+loop here, and OpenCV six times.
 """
 
 import re
