@@ -74,7 +74,7 @@ def make_pan(photo: Pixels, frame_count: int, flicker: float = 0) -> list[Pixels
 def write_video(path: Path, frames: list[Pixels]) -> None:
     with av.open(str(path), "w") as container:
         stream = container.add_stream("libx264", 30, {"crf": "14"})
-        stream.height, stream.width = frames[0].shape[:2]
+        stream.codec_context.height, stream.codec_context.width = frames[0].shape[:2]
         for frame in (*frames, None):
             container.mux(stream.encode(None if frame is None else av.VideoFrame.from_ndarray(frame, "rgb24")))
 

@@ -11,7 +11,6 @@ os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
 import numpy as np
 import pytest
 import skimage.data
-import torch
 from helpers import save, wait_for
 
 from lumakit.cli.sample_scene import SampleScene
@@ -36,7 +35,10 @@ def _plain_logger():
 @pytest.fixture(params=["cpu", "torch-cpu"])
 def device(request):
     """Under torch the default device is meta, so a tensor made without `device=` fails as it would on a GPU."""
-    with torch.device("meta"):
+    if request.param == "cpu":
+        yield "cpu"
+        return
+    with pytest.importorskip("torch").device("meta"):
         yield request.param
 
 
@@ -46,7 +48,7 @@ def on_device(device):
 
     def move(array):
         array = np.ascontiguousarray(array, np.float32)
-        return array if device == "cpu" else torch.tensor(array, device="cpu")
+        return array if device == "cpu" else pytest.importorskip("torch").tensor(array, device="cpu")
 
     return move
 

@@ -1,6 +1,8 @@
 """Converting between PyAV's frames and arrays of height × width × channels."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import av
 import cv2
@@ -64,6 +66,14 @@ def grey_to_rgb(pixels: Pixels) -> Pixels:
 def squeeze_grey(pixels: Pixels) -> Pixels:
     """Drop the channel axis of plain grey, as most libraries expect."""
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels
+
+
+@contextmanager
+def allowing_unused_options() -> Iterator[None]:
+    """PyAV 19 warns of any option that a container or a codec does not know."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The .* did not use these options")
+        yield
 
 
 def pull_ready(graph: Graph) -> Iterator[av.VideoFrame | av.AudioFrame]:

@@ -149,9 +149,9 @@ class AnimationWriter:
             options = {"quality": str(quality), "lossless": "1" if quality == LOSSLESS_QUALITY else "0"}
         stream = self._output.add_stream(codec, options=options)
         assert isinstance(stream, av.VideoStream)
-        stream.height = height
-        stream.width = width
-        stream.pix_fmt = pixel_format
+        stream.codec_context.height = height
+        stream.codec_context.width = width
+        stream.codec_context.pix_fmt = pixel_format
         stream.time_base = stream.codec_context.time_base = MILLISECOND
         return stream
 

@@ -45,7 +45,7 @@ def _drop_overtaken(packets: Iterator[Packet], name: str) -> Iterator[Packet]:
     is_overtaken: dict[int, bool] = defaultdict(bool)
     dropped = 0
     for packet in packets:
-        index = packet.stream.index
+        index = packet.stream_index
         if packet.pos is not None:  # A packet without a position goes with the one before.
             is_overtaken[index] = packet.pos < furthest_positions[index]
             furthest_positions[index] = max(furthest_positions[index], packet.pos)
@@ -126,7 +126,7 @@ class _SteadyClock:
         coming = defaultdict(list)
         for packet in self._ahead:
             if times := _read_times(packet):
-                coming[packet.stream.index].append(times)
+                coming[packet.stream_index].append(times)
         return coming
 
     def _advance(self, packet: Packet) -> Fraction:
@@ -134,9 +134,9 @@ class _SteadyClock:
         times = _read_times(packet)
         if times is None:
             return self._latest_offset
-        track = self._tracks.setdefault(packet.stream.index, _Track(times, self._latest_offset))
+        track = self._tracks.setdefault(packet.stream_index, _Track(times, self._latest_offset))
         if packet.is_corrupt:
-            before, after = _split_at_jump(track.last, self._list_coming_times()[packet.stream.index])
+            before, after = _split_at_jump(track.last, self._list_coming_times()[packet.stream_index])
             packet.is_corrupt = not after or len(before) > MARKED_PACKETS_BEFORE_JOIN
         if times.jumps_from(track.last):
             if track.next_offset is None:

@@ -61,7 +61,7 @@ class PictureDecoder:
         if self._container.format.name in JOINABLE_CONTAINERS:
             packets = join_recordings(packets, self._name)
         for packet in packets:
-            if packet.stream.index != self._stream.index:
+            if packet.stream_index != self._stream.index:
                 pass_on(packet)
                 continue
             if packet.is_corrupt:

@@ -8,6 +8,7 @@ import av
 from lumakit.io.video.extras import Extras
 from lumakit.io.video.headers import matroska
 from lumakit.io.video.headers.editing import EditingPipe, choose_edit
+from lumakit.io.video.tags import KEEP_TAG_BYTES
 
 
 class Muxer:
@@ -25,7 +26,7 @@ class Muxer:
         target: IO[bytes] | io.RawIOBase = EditingPipe(file, edit) if edit and not can_edit_afterwards else file
         self.is_fragmented = container in ("mp4", "mov") and not target.seekable()
         options = _choose_options(container, self.is_fragmented, is_edited=edit is not None)
-        self.output = av.open(target, "w", format=container, container_options=options)
+        self.output = av.open(target, "w", format=container, container_options=options, **KEEP_TAG_BYTES)
 
     def finish(self) -> None:
         self.output.close()

@@ -8,13 +8,14 @@ from typing import IO
 
 import av
 import numpy as np
+from av.container import InputContainer
 from av.stream import DataStream, Discard, Disposition, Stream
 from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, cause_of
 from lumakit.frame import Frame, Metadata, Pixels
 from lumakit.io import yuv420
-from lumakit.io.av_frames import av_frame_to_array
+from lumakit.io.av_frames import allowing_unused_options, av_frame_to_array
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings
 from lumakit.io.video.clock import Packet
@@ -23,6 +24,7 @@ from lumakit.io.video.decoder import PictureDecoder
 from lumakit.io.video.deinterlace import deinterlace
 from lumakit.io.video.side_data import PER_FRAME_TITLES, wraps_round
 from lumakit.io.video.source import SourcePicture, TimedPicture, describe_picture, read_colour
+from lumakit.io.video.tags import KEEP_TAG_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +45,12 @@ class _NamelessFile:
         if file.seekable():
             self.seek = file.seek
             self.tell = file.tell
+
+
+def _open_container(file: IO[bytes]) -> InputContainer:
+    # The kind of container is known only once it is open, so each is also given the options of the others.
+    with allowing_unused_options():
+        return av.open(_NamelessFile(file), "r", container_options=OPEN_OPTIONS, **KEEP_TAG_BYTES)
 
 
 def is_cover_art(stream: Stream) -> bool:
@@ -85,9 +93,7 @@ class VideoReader:
         self.name = name
         self.settings = settings
         try:
-            self.container = av.open(
-                _NamelessFile(file), "r", container_options=OPEN_OPTIONS, metadata_errors="replace"
-            )
+            self.container = _open_container(file)
         except (av.FFmpegError, OSError) as error:
             raise FileError(name, "it is not a picture or a video, or else it is damaged or cut off") from error
 
@@ -95,14 +101,15 @@ class VideoReader:
         if not tracks or tracks[0].codec_context is None:
             raise FileError(name, "there is no video track that can be decoded")
         self.stream = tracks[0]
-        settings.check_size(name, self.stream.width, self.stream.height)
+        settings.check_size(name, self.stream.codec_context.width, self.stream.codec_context.height)
 
-        self.rate = self.stream.guessed_rate or self.stream.average_rate or settings.rate
-        self.time_base = self.stream.time_base or 1 / self.rate
+        # PyAV 19 gives ratios of its own type, which `Fraction` converts. One that is unknown is 0, or None in PyAV 18.
+        self.rate = Fraction(self.stream.guessed_rate or self.stream.average_rate or settings.rate)
+        self.time_base = Fraction(self.stream.time_base or 1 / self.rate)
         # This is taken off the times of every stream, so that the output starts at 0.
         self.start_time = Fraction(max(self.container.start_time or 0, 0), av.time_base)
         # This is read now, since FFmpeg changes it when a later frame has another.
-        self._stored_pixel_shape = self.stream.sample_aspect_ratio or Fraction(1)
+        self._stored_pixel_shape = Fraction(self.stream.sample_aspect_ratio or 1)
         self._decoder = PictureDecoder(self.container, self.stream, self.rate, name, settings)
         self._carried_indexes = {stream.index for stream in self.carried_streams()}
         self._warned: set[str] = set()
@@ -132,7 +139,7 @@ class VideoReader:
             raise FileError(self.name, f"its frames cannot be converted ({cause_of(error)})") from error
 
     def _queue_packet(self, packet: Packet) -> None:
-        if self.carried_packets is not None and packet.stream.index in self._carried_indexes:
+        if self.carried_packets is not None and packet.stream_index in self._carried_indexes:
             self.carried_packets.append(packet)
 
     def _warn_once(self, message: str) -> None:
@@ -153,7 +160,7 @@ class VideoReader:
         for decoded in self._decoder.decode(self._queue_packet):
             # The codec tells the pixel shape only of the latest frame that it has read, which may be a later one.
             if previous is None or decoded.key_frame:
-                shape = self._decoder.codec.sample_aspect_ratio or Fraction(1)
+                shape = Fraction(self._decoder.codec.sample_aspect_ratio or 1)
             if previous is None:
                 self.picture = describe_picture(decoded)
                 first_shape = shape

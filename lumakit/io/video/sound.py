@@ -62,21 +62,23 @@ class SoundTranscoder:
     def __init__(self, stream: av.AudioStream, source: VideoReader, output: OutputContainer, container: str) -> None:
         self._stream = stream
         self._source = source
-        choice = _choose_encoder(stream.layout, container)
-        rate = stream.rate if choice.encoder == "aac" and stream.rate in KEPT_SAMPLE_RATES else DEFAULT_SAMPLE_RATE
+        decoder = stream.codec_context
+        choice = _choose_encoder(decoder.layout, container)
+        rate = decoder.rate if choice.encoder == "aac" and decoder.rate in KEPT_SAMPLE_RATES else DEFAULT_SAMPLE_RATE
         target = output.add_stream(choice.encoder, rate, choice.options, layout=choice.layout)
         assert isinstance(target, av.AudioStream)
-        target.bit_rate = BIT_RATE_PER_CHANNEL * target.channels
         self.target = target
+        self._encoder = target.codec_context
+        self._encoder.bit_rate = BIT_RATE_PER_CHANNEL * self._encoder.channels
         self._graph: Graph | None = None
         self._graph_input = ""
         self._damaged_packets = 0
         self._was_mixed_down = False
 
-        has_positions = not stream.layout.name.endswith("channels")
-        if has_positions and stream.channels > 2 and _name_layout(stream.layout) != choice.layout:
+        has_positions = not decoder.layout.name.endswith("channels")
+        if has_positions and decoder.channels > 2 and _name_layout(decoder.layout) != choice.layout:
             log.warning(
-                "%s: its %s sound is marked as %s in the output", source.name, stream.layout.name, choice.layout
+                "%s: its %s sound is marked as %s in the output", source.name, decoder.layout.name, choice.layout
             )
 
     def convert(self, packet: "Packet | None") -> list[Packet]:
@@ -114,13 +116,13 @@ class SoundTranscoder:
             packets = self._drain_graph()
             self._graph = self._build_graph(graph_input, sound.layout.nb_channels)
             self._graph_input = graph_input
-            self._was_mixed_down |= sound.layout.nb_channels > self.target.channels
+            self._was_mixed_down |= sound.layout.nb_channels > self._encoder.channels
         self._graph.push(sound)
         return packets + self._encode_ready(self._graph)
 
     def _build_graph(self, graph_input: str, channels: int) -> Graph:
         """Filters that bring sound to the encoder's format. They fill gaps with silence, which keeps it in step."""
-        target = self.target
+        target = self._encoder
         graph = Graph()
         graph.threads = 1
         nodes = [graph.add("abuffer", graph_input)]

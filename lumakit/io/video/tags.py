@@ -2,10 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
+import av
 from av.container import InputContainer
 from av.stream import Stream
 
+# A tag that is not UTF-8 keeps its bytes. PyAV 18 has to be asked for that, and later versions take no such argument.
+KEEP_TAG_BYTES: dict[str, Any] = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 # These describe the old file, and the muxer writes its own. The timecode goes with the picture's track.
 STALE_TAGS = (
     "major_brand", "minor_version", "compatible_brands", "encoder", "duration", "timecode",

@@ -101,9 +101,10 @@ def _name_codec(stream: Stream) -> str | None:
     """None for a stream that FFmpeg cannot make sense of."""
     if isinstance(stream, DataStream):
         return stream.name
-    if stream.codec_context is None or (isinstance(stream, av.AudioStream) and not (stream.channels and stream.rate)):
+    codec = stream.codec_context
+    if codec is None or (isinstance(codec, av.AudioCodecContext) and not (codec.channels and codec.rate)):
         return None
-    return stream.codec_context.codec.canonical_name
+    return codec.codec.canonical_name
 
 
 def _muxer_accepts(stream: Stream, container: str) -> bool:
@@ -194,7 +195,7 @@ class CarriedTracks:
         """Write the packets that the reader has passed so far."""
         while self._source.carried_packets:
             packet = self._source.carried_packets.popleft()
-            if carrier := self._carriers.get(packet.stream.index):
+            if carrier := self._carriers.get(packet.stream_index):
                 if not is_cover_art(packet.stream):  # That has no place in time.
                     shift_packet(packet, -self._source.start_time)
                 self._output.mux(carrier.convert(packet))
@@ -231,6 +232,6 @@ class CarriedTracks:
         """Cover art is a stream of one picture in MP4, but an attached file in Matroska."""
         name, media_type = ("cover.png", "image/png") if _name_codec(stream) == "png" else ("cover.jpg", "image/jpeg")
         for packet in list(self._source.carried_packets or ()):  # A copy, since the reader's thread goes on adding.
-            if packet.stream.index == stream.index:
+            if packet.stream_index == stream.index:
                 self._output.add_attachment(stream.metadata.get("filename", name), media_type, bytes(packet))
                 return

@@ -16,7 +16,7 @@ from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, suggestion
 from lumakit.frame import Frame, Pixels
-from lumakit.io.av_frames import bit_depth
+from lumakit.io.av_frames import allowing_unused_options, bit_depth
 from lumakit.io.settings import MAX_RATE_DENOMINATOR, WriteSettings
 from lumakit.io.video import codecs, tags
 from lumakit.io.video.colour import choose_colour, convert_for_encoder
@@ -74,8 +74,9 @@ class VideoWriter:
     def write(self, frame: Frame) -> None:
         if self._stream is None:
             self._stream = self._open_stream(frame)
-        pixels = _pad_with_edge(frame.pixels, self._stream.height, self._stream.width)
-        picture = convert_for_encoder(pixels, self._stream.codec_context, self._colour, self._reformatter)
+        codec = self._stream.codec_context
+        pixels = _pad_with_edge(frame.pixels, codec.height, codec.width)
+        picture = convert_for_encoder(pixels, codec, self._colour, self._reformatter)
         self._set_time(picture, frame)
         if self._tracks:
             self._tracks.catch_up()
@@ -112,10 +113,6 @@ class VideoWriter:
         if padding := self._muxer.title_padding:
             stream.metadata["title"] = stream.metadata.get("title", "") + padding
 
-        if self._carries_tracks and first.is_16_bit and bit_depth(stream.format) <= 8:
-            log.warning(
-                "%s: %s writes only 8 bits here; --codec av1 keeps 10 bits", self._name, stream.codec_context.name
-            )
         if source and self._carries_tracks:
             warn_of_lost_extras(source, first, extras, self._container, stream.codec_context.name)
             self._tracks = CarriedTracks(source, self._muxer, self._settings.strip)
@@ -130,22 +127,28 @@ class VideoWriter:
 
         options = codecs.choose_options(encoder_name, first, self._settings, extras.light_levels)
         pixel_format = options.pop("pix_fmt", None) or codecs.choose_pixel_format(encoder, self._container, first)
-        stream.pix_fmt = pixel_format
-        stream.height, stream.width = _round_up_to_whole_chroma(first.size, pixel_format)
-        stream.codec_context.options = options
-        stream.thread_type = "AUTO"
-        stream.thread_count = self._settings.threads
+        codec = stream.codec_context
+        codec.pix_fmt = pixel_format
+        codec.height, codec.width = _round_up_to_whole_chroma(first.size, pixel_format)
+        codec.options = options
+        codec.thread_type = "AUTO"
+        codec.thread_count = self._settings.threads
 
         self._time_base = self._choose_time_base(rate)
-        stream.time_base = stream.codec_context.time_base = self._time_base
+        stream.time_base = codec.time_base = self._time_base
         holds_tags = codecs.holds_tags(encoder_name, self._container)
-        self._colour = choose_colour(first, stream.format, source.picture if source else None, holds_tags)
-        self._tag_stream(stream, extras.pixel_shape)
+        self._colour = choose_colour(
+            first, av.VideoFormat(pixel_format), source.picture if source else None, holds_tags
+        )
+        self._tag_pictures(codec, extras.pixel_shape)
 
-        stream.codec_context.open()
+        with allowing_unused_options():
+            codec.open()
         # Opening takes out every option that the encoder knows.
-        if unknown := stream.codec_context.options.keys() & dict(self._settings.encoder_options):
+        if unknown := codec.options.keys() & dict(self._settings.encoder_options):
             raise FileError(self._name, f"{encoder_name} has no option '{min(unknown)}'; check --encoder-option")
+        if self._carries_tracks and first.is_16_bit and bit_depth(av.VideoFormat(pixel_format)) <= 8:
+            log.warning("%s: %s writes only 8 bits here; --codec av1 keeps 10 bits", self._name, codec.name)
         return stream
 
     def _copy_track_tags(self, source: VideoReader, stream: av.VideoStream, has_file_tags: bool) -> None:
@@ -189,14 +192,14 @@ class VideoWriter:
             return 1 / rate / TICKS_PER_ANIMATION_FRAME
         return self._source.time_base
 
-    def _tag_stream(self, stream: av.VideoStream, pixel_shape: Fraction) -> None:
+    def _tag_pictures(self, codec: av.VideoCodecContext, pixel_shape: Fraction) -> None:
         """Declare the colour and the shape of the pixels."""
-        stream.color_trc = self._colour.transfer
-        stream.color_primaries = self._colour.primaries
-        stream.colorspace = self._colour.matrix_tag
-        stream.color_range = self._colour.range
+        codec.color_trc = self._colour.transfer
+        codec.color_primaries = self._colour.primaries
+        codec.colorspace = self._colour.matrix_tag
+        codec.color_range = self._colour.range
         if self._source and self._source.stream.sample_aspect_ratio:
-            stream.codec_context.sample_aspect_ratio = pixel_shape
+            codec.sample_aspect_ratio = pixel_shape
 
     def _set_time(self, picture: av.VideoFrame, frame: Frame) -> None:
         """Give the picture the frame's time, but at least one tick after every frame that the encoder holds."""

@@ -121,3 +121,13 @@ def test_no_remedy_is_offered_for_sound_that_nothing_can_keep(caplog):
     convert("a.mov", "b.mp4")
     assert "does not keep its sound" in caplog.text
     assert "use ." not in caplog.text
+
+
+@pytest.mark.parametrize("target", ["b.mkv", "b.mov"])
+def test_tags_that_are_not_utf8_keep_their_bytes(target):
+    chapter = b"[CHAPTER]\nTIMEBASE=1/10\nSTART=0\nEND=2\ntitle=\xe9t\xe9\n"
+    Path("tags.txt").write_bytes(b";FFMETADATA1\nplace=caf\xe9\n" + chapter)
+    ffmpeg(*pattern(), "-i", "tags.txt", "-map_metadata", 1, "a.mkv")
+    convert("a.mkv", target)
+    assert b"caf\xe9" in Path(target).read_bytes()
+    assert b"\xe9t\xe9" in Path(target).read_bytes()

@@ -102,9 +102,12 @@ def _pack_keys(keys: Mapping[str, str]) -> bytes:
     if not keys:
         return b""
     handler = _pack_box(b"hdlr", VERSION_AND_FLAGS, struct.pack(">4x4s14x", b"mdta"))
-    names = [_pack_box(b"mdta", name.encode()) for name in keys]
+    names = [_pack_box(b"mdta", name.encode(errors="surrogateescape")) for name in keys]
     values = [
-        _pack_box(number.to_bytes(4, "big"), _pack_box(b"data", struct.pack(">I4x", UTF8_VALUE_TYPE), value.encode()))
+        _pack_box(
+            number.to_bytes(4, "big"),
+            _pack_box(b"data", struct.pack(">I4x", UTF8_VALUE_TYPE), value.encode(errors="surrogateescape")),
+        )
         for number, value in enumerate(keys.values(), 1)
     ]
     name_list = _pack_box(b"keys", VERSION_AND_FLAGS, len(names).to_bytes(4, "big"), *names)
