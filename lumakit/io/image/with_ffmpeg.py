@@ -4,7 +4,6 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from lumakit.frame import BT709, Frame, Metadata, Pixels
-from lumakit.io import yuv420
 from lumakit.io.av_frames import EXACT_SCALING, av_frame_to_array
 from lumakit.io.colour_codes import codes_to_colour_space
 from lumakit.io.metadata.orientation import turn_upright
@@ -19,11 +18,7 @@ def decode(codec: str, data: bytes, settings: ReadSettings, metadata: Metadata) 
     decoder.thread_count = 1
     picture, *_ = decoder.decode(av.Packet(data)) or decoder.decode(None)
 
-    if picture.format.name in yuv420.JPEG_FORMATS:
-        pixels = yuv420.frame_to_rgb(picture, yuv420.CENTRED)
-    else:
-        pixels = av_frame_to_array(picture, VideoReformatter(), settings.threads)
-    pixels = turn_upright(pixels, metadata.orientation)
+    pixels = turn_upright(av_frame_to_array(picture, VideoReformatter(), settings.threads), metadata.orientation)
     if pixels.dtype.kind == "f":
         return Frame(pixels, "linear", metadata=metadata)
     return build_frame(pixels, picture.color_trc, picture.color_primaries, metadata)

@@ -6,21 +6,13 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from lumakit.frame import BT2020, Frame, Pixels
-from lumakit.io import av_frames, yuv420
+from lumakit.io import av_frames, yuv
 from lumakit.io import colour_codes as codes
 from lumakit.io.video.source import SourcePicture, VideoColour, assume_matrix
 
-# The matrices that can be written, with swscale's code for each. It has one code for both kinds of BT.601.
-SWSCALE_MATRICES = {
-    codes.MATRIX_709: 1,
-    codes.MATRIX_FCC: 4,
-    codes.MATRIX_601_PAL: 5,
-    codes.MATRIX_601: 5,
-    codes.MATRIX_240M: 7,
-    codes.MATRIX_2020: 9,
-}
-# In these codecs, a stream that says nothing else has each chroma sample on the left of its pixels, not between them.
-LEFT_SITED_CODECS = ("h264", "hevc", "mpeg2video", "mpeg4")
+# These codecs always have each chroma sample in the centre of its pixels. All others get it on the left, and say so.
+CENTRED_CODECS = ("mjpeg", "mpeg1video", "h261", "h263", "h263p", "flv1")
+WRITTEN_SITINGS = {"left": yuv.LEFT, "center": yuv.CENTRED}
 
 
 def choose_colour(
@@ -35,7 +27,7 @@ def choose_colour(
     colour = VideoColour(transfer, primaries, matrix, matrix_tag=matrix, range=codes.LIMITED_RANGE)
 
     if source and source.colour.space == (frame.encoding, frame.primaries):
-        if source.is_rgb or source.colour.matrix not in SWSCALE_MATRICES:
+        if source.is_rgb or source.colour.matrix not in yuv.LUMA_SHARES:
             colour = replace(colour, transfer=source.colour.transfer, primaries=source.colour.primaries)
         elif frame.size == source.size:
             # An untagged video stays so at its own size: whatever a player assumed before, it assumes again.
@@ -47,36 +39,38 @@ def choose_colour(
         colour = replace(colour, matrix=assume_matrix(*frame.size), matrix_tag=codes.UNSPECIFIED)
     if pixel_format.is_rgb:
         return replace(colour, matrix_tag=codes.MATRIX_RGB, range=codes.FULL_RANGE)
+    if pixel_format.name.startswith("yuvj"):  # A JPEG's, which has no other matrix.
+        return replace(colour, matrix=codes.MATRIX_601_PAL, matrix_tag=codes.MATRIX_601_PAL, range=codes.FULL_RANGE)
     if len(pixel_format.components) < 3:  # Grey.
         return replace(colour, matrix_tag=codes.UNSPECIFIED, range=codes.FULL_RANGE)
     return colour
 
 
+def state_siting(encoder: av.Codec, options: dict[str, str]) -> yuv.Siting:
+    """Choose where chroma lies, unless the user's options do, and enter that among the options."""
+    usual = "center" if encoder.canonical_name in CENTRED_CODECS else "left"
+    name = options.setdefault("chroma_sample_location", usual)
+    if name not in WRITTEN_SITINGS:
+        raise ValueError(f"chroma_sample_location must be {' or '.join(WRITTEN_SITINGS)}")
+    return WRITTEN_SITINGS[name]
+
+
 def convert_for_encoder(
-    pixels: Pixels, encoder: av.VideoCodecContext, colour: VideoColour, reformatter: VideoReformatter
+    pixels: Pixels, pixel_format: av.VideoFormat, colour: VideoColour, siting: yuv.Siting, reformatter: VideoReformatter
 ) -> av.VideoFrame:
     """Grey or RGB pixels, with any alpha, as a tagged frame in the encoder's format."""
-    pixel_format = encoder.format
-    assert pixel_format is not None
     if len(pixel_format.components) > 1:
         pixels = av_frames.grey_to_rgb(pixels)
-    if yuv420.has_whole_blocks(pixel_format, pixels.shape) and pixels.shape[2] == 3:
-        siting = yuv420.LEFT if encoder.codec.canonical_name in LEFT_SITED_CODECS else yuv420.CENTRED
-        picture = yuv420.rgb_to_frame(pixels, pixel_format, colour.matrix, colour.range, siting)
-    elif av_frames.needs_own_matrix(pixel_format, colour.range):
-        picture = av_frames.rgb_to_yuv16_frame(pixels, colour.matrix, colour.range, av_frames.bit_depth(pixel_format))
+    if yuv.is_yuv(pixel_format):
+        picture = yuv.rgb_to_frame(pixels, pixel_format, colour.matrix, colour.range, siting)
     else:
-        picture = av_frames.array_to_av_frame(pixels)
-
-    swscale_applies_matrix = picture.format.is_rgb and not pixel_format.is_rgb
-    picture = reformatter.reformat(
-        picture,
-        format=pixel_format.name,
-        dst_colorspace=SWSCALE_MATRICES[colour.matrix] if swscale_applies_matrix else None,
-        dst_color_range=colour.range,
-        interpolation=av_frames.EXACT_SCALING,
-        threads=1,
-    )
+        picture = reformatter.reformat(
+            av_frames.array_to_av_frame(pixels),
+            format=pixel_format.name,
+            dst_color_range=colour.range,
+            interpolation=av_frames.EXACT_SCALING,
+            threads=1,
+        )
     picture.colorspace = colour.matrix_tag
     picture.color_trc = colour.transfer
     picture.color_primaries = colour.primaries

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import IO
 
 import av
+import cv2
 import numpy as np
 from av.container import InputContainer
 from av.stream import DataStream, Discard, Disposition, Stream
@@ -14,15 +15,14 @@ from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, cause_of
 from lumakit.frame import Frame, Metadata, Pixels
-from lumakit.io import yuv420
 from lumakit.io.av_frames import allowing_unused_options, av_frame_to_array
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings
 from lumakit.io.video.clock import Packet
-from lumakit.io.video.colour import SWSCALE_MATRICES
 from lumakit.io.video.decoder import PictureDecoder
 from lumakit.io.video.deinterlace import deinterlace
 from lumakit.io.video.side_data import PER_FRAME_TITLES, wraps_round
+from lumakit.io.video.siting import read_siting
 from lumakit.io.video.source import SourcePicture, TimedPicture, describe_picture, read_colour
 from lumakit.io.video.tags import KEEP_TAG_BYTES
 
@@ -66,19 +66,18 @@ def _is_bookkeeping(stream: Stream) -> bool:
     return is_chapter_list or is_timecode or stream.name == "dvd_nav_packet"
 
 
-def _fit_size(timed: TimedPicture, size: tuple[int, int]) -> tuple[int, int]:
-    """The largest height and width within `size` at which a picture keeps its proportions."""
-    height, width = timed.picture.height, timed.picture.width * timed.widening
+def _fit_between_bars(pixels: Pixels, widening: Fraction, size: tuple[int, int]) -> Pixels:
+    """Scale a picture, widened by this factor, to fit in `size`. The bars are black, or clear if there is alpha."""
+    height, width = pixels.shape[0], pixels.shape[1] * widening
     scale = min(Fraction(size[0], height), size[1] / width)
-    return max(1, round(height * scale)), max(1, round(width * scale))
-
-
-def _pad_to(pixels: Pixels, size: tuple[int, int]) -> Pixels:
-    """Centre pixels between bars, which are black, or clear if there is alpha."""
-    rows, columns = size[0] - pixels.shape[0], size[1] - pixels.shape[1]
-    if not (rows or columns):
-        return pixels
-    return np.pad(pixels, ((rows // 2, rows - rows // 2), (columns // 2, columns - columns // 2), (0, 0)))
+    new_height, new_width = max(1, round(height * scale)), max(1, round(width * scale))
+    scaled = cv2.resize(
+        pixels, (new_width, new_height), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
+    )
+    rows, columns = size[0] - new_height, size[1] - new_width
+    return np.pad(
+        np.atleast_3d(scaled), ((rows // 2, rows - rows // 2), (columns // 2, columns - columns // 2), (0, 0))
+    )
 
 
 class VideoReader:
@@ -113,7 +112,7 @@ class VideoReader:
         self._decoder = PictureDecoder(self.container, self.stream, self.rate, name, settings)
         self._carried_indexes = {stream.index for stream in self.carried_streams()}
         self._warned: set[str] = set()
-        self._siting: yuv420.Siting | None = None
+        self._siting = read_siting(self.stream)
 
     def close(self) -> None:
         self.container.close()
@@ -198,26 +197,20 @@ class VideoReader:
                 return own_time
         return previous.time + previous.duration if previous else Fraction(0)
 
-    def _to_pixels(self, decoded: av.VideoFrame, reformatter: VideoReformatter, size: tuple[int, int]) -> Pixels:
-        is_plain = size == (decoded.height, decoded.width) and not decoded.interlaced_frame
-        if not (is_plain and decoded.format.name in yuv420.FORMATS and decoded.colorspace in SWSCALE_MATRICES):
-            return av_frame_to_array(decoded, reformatter, threads=1, size=size)
-        self._siting = self._siting or yuv420.find_siting(decoded)
-        return yuv420.frame_to_rgb(decoded, self._siting)
-
     def _to_frame(self, timed: TimedPicture, reformatter: VideoReformatter) -> Frame:
         first, decoded = self.picture, timed.picture
         colour = read_colour(decoded)
         if colour.space != first.colour.space:
             self._warn_once("%s: its colour space changes midway, but all frames are read like the first")
-        if (decoded.height, decoded.width) != first.size or timed.widening != 1:
-            self._warn_once("%s: its size changes midway, so later frames are fitted into the first size")
         if not decoded.format.is_rgb:
             decoded.colorspace = colour.matrix
-        pixels = self._to_pixels(decoded, reformatter, _fit_size(timed, first.size))
+        pixels = av_frame_to_array(decoded, reformatter, threads=1, siting=self._siting)
+        if pixels.shape[:2] != first.size or timed.widening != 1:
+            self._warn_once("%s: its size changes midway, so later frames are fitted into the first size")
+            pixels = _fit_between_bars(pixels, timed.widening, first.size)
         encoding, primaries = first.colour.space
         return Frame(
-            turn_upright(_pad_to(pixels, first.size), first.orientation),
+            turn_upright(pixels, first.orientation),
             encoding,
             primaries,
             Metadata(orientation=first.orientation, wraps_round=wraps_round(first.side_data)),

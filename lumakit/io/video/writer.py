@@ -16,10 +16,11 @@ from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, suggestion
 from lumakit.frame import Frame, Pixels
-from lumakit.io.av_frames import allowing_unused_options, bit_depth
+from lumakit.io import yuv
+from lumakit.io.av_frames import allowing_unused_options
 from lumakit.io.settings import MAX_RATE_DENOMINATOR, WriteSettings
 from lumakit.io.video import codecs, tags
-from lumakit.io.video.colour import choose_colour, convert_for_encoder
+from lumakit.io.video.colour import choose_colour, convert_for_encoder, state_siting
 from lumakit.io.video.extras import Extras, choose_extras, warn_of_lost_extras
 from lumakit.io.video.muxer import Muxer
 from lumakit.io.video.reader import VideoReader
@@ -30,8 +31,6 @@ log = logging.getLogger(__name__)
 
 # The frames of an animation differ in length, so its clock ticks this many times during the first one.
 TICKS_PER_ANIMATION_FRAME = 1000
-# No pixel format shares one chroma sample among more pixels than this, across or down.
-MAX_CHROMA_STEP = 4
 # So short a video is decoded in the order shown. x265 leaves its decoding times unset, which a muxer may refuse.
 MAX_FRAMES_NEVER_REORDERED = 2
 
@@ -44,6 +43,7 @@ class VideoWriter:
     """
 
     _colour: VideoColour
+    _siting: yuv.Siting
     _time_base: Fraction
 
     def __init__(
@@ -76,7 +76,8 @@ class VideoWriter:
             self._stream = self._open_stream(frame)
         codec = self._stream.codec_context
         pixels = _pad_with_edge(frame.pixels, codec.height, codec.width)
-        picture = convert_for_encoder(pixels, codec, self._colour, self._reformatter)
+        assert codec.format is not None
+        picture = convert_for_encoder(pixels, codec.format, self._colour, self._siting, self._reformatter)
         self._set_time(picture, frame)
         if self._tracks:
             self._tracks.catch_up()
@@ -130,6 +131,7 @@ class VideoWriter:
         codec = stream.codec_context
         codec.pix_fmt = pixel_format
         codec.height, codec.width = _round_up_to_whole_chroma(first.size, pixel_format)
+        self._siting = state_siting(encoder, options)
         codec.options = options
         codec.thread_type = "AUTO"
         codec.thread_count = self._settings.threads
@@ -147,7 +149,7 @@ class VideoWriter:
         # Opening takes out every option that the encoder knows.
         if unknown := codec.options.keys() & dict(self._settings.encoder_options):
             raise FileError(self._name, f"{encoder_name} has no option '{min(unknown)}'; check --encoder-option")
-        if self._carries_tracks and first.is_16_bit and bit_depth(av.VideoFormat(pixel_format)) <= 8:
+        if self._carries_tracks and first.is_16_bit and yuv.bit_depth(av.VideoFormat(pixel_format)) <= 8:
             log.warning("%s: %s writes only 8 bits here; --codec av1 keeps 10 bits", self._name, codec.name)
         return stream
 
@@ -240,9 +242,7 @@ def _can_hold(container: str, encoder_name: str) -> bool:
 
 def _round_up_to_whole_chroma(size: tuple[int, int], pixel_format: str) -> tuple[int, int]:
     """The height and width to encode, which for 4:2:0 must both be even."""
-    block = av.VideoFormat(pixel_format, MAX_CHROMA_STEP, MAX_CHROMA_STEP)
-    step_down = MAX_CHROMA_STEP // block.chroma_height()
-    step_across = MAX_CHROMA_STEP // block.chroma_width()
+    step_down, step_across = yuv.block_size(av.VideoFormat(pixel_format))
     height, width = size
     return math.ceil(height / step_down) * step_down, math.ceil(width / step_across) * step_across
 
