@@ -173,12 +173,7 @@ class Frame:
     @property
     def white(self) -> int:
         """The stored value that means 1."""
-        match self.pixels.itemsize:
-            case 1:
-                return 255
-            case 2:
-                return 65535
-        return 1
+        return {1: 255, 2: 65535}.get(self.pixels.itemsize, 1)
 
     @property
     def is_16_bit(self) -> bool:
@@ -187,3 +182,8 @@ class Frame:
     @property
     def is_float(self) -> bool:
         return self.white == 1
+
+    @property
+    def is_light(self) -> bool:
+        """Whether the pixels are linear floats, whose colours the primaries describe in full."""
+        return self.is_float and self.encoding == "linear"

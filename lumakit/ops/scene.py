@@ -14,6 +14,10 @@ from lumakit.ops.kernels.maths import is_tensor
 from lumakit.ops.kernels.types import Array, Device, Size
 from lumakit.roles import ModelRole, SideInput
 
+# A frame is deferred from half the usual size, which takes in 720p video: most ops first shrink it, and that is done
+# straight from its integers.
+FRAME_BULK = 2
+
 
 class Network(Protocol):
     """A loaded model, from host pictures to a host array. `output` says what a depth model's values are."""
@@ -63,8 +67,6 @@ class Scene:
     rendered: bool = False
     # Whether more frames may follow.
     moving: bool = False
-    # Whether the guide is what a pipeline's earlier steps started from, and not a file that the user gave.
-    guide_is_input: bool = False
     sides: Mapping[SideInput, Frame] = field(default_factory=dict)
     models: Mapping[ModelRole, Network] = field(default_factory=dict)
     # The names of the layers that will be written. An op need not compute the others.
@@ -80,6 +82,16 @@ class Scene:
     @property
     def device(self) -> Device:
         return self.picture.device if is_tensor(self.picture) else None
+
+    @property
+    def is_hdr(self) -> bool:
+        """Whether the input is PQ or HLG, and the picture still has that range."""
+        return self.frame.encoding in ("pq", "hlg") and not self.rendered
+
+    @property
+    def guide_is_input(self) -> bool:
+        """Whether the guide is what a pipeline's earlier steps started from, and not a file that the user gave."""
+        return self.sides.get(SideInput.GUIDE) is self.frame
 
     @property
     def image(self) -> Array:
@@ -139,7 +151,7 @@ def frame_to_planes(frame: Frame, device: Device) -> tuple[Array, Array | None]:
 def frame_to_picture(frame: Frame, device: Device) -> tuple[Picture, Array | None]:
     """As `frame_to_planes`, but a large, opaque frame stays in the file's own integers until its rows are read."""
     lies_in_planes = frame.pixels.strides[2] > frame.pixels.strides[1]
-    if device is not None or frame.has_alpha or lies_in_planes or not is_worth_deferring(frame.size, bulk=2):
+    if device is not None or frame.has_alpha or lies_in_planes or not is_worth_deferring(frame.size, FRAME_BULK):
         return frame_to_planes(frame, device)
     return _defer_frame(frame), None
 

@@ -90,13 +90,9 @@ def _drop_idle_steps(steps: Iterable[Step], wanted: frozenset[str]) -> list[Step
     return [step for step in steps if not step.params.idle or not wanted.isdisjoint(step.op.layers)]
 
 
-def _use_input_as_guide(scenes: Iterator[Scene]) -> Iterator[Scene]:
+def _use_input_as_guide(scene: Scene) -> Scene:
     """Let a step such as stabilize compare the work of earlier steps with their input, unless there is a guide."""
-    for scene in scenes:
-        if SideInput.GUIDE in scene.sides:
-            yield scene
-        else:
-            yield replace(scene, sides={SideInput.GUIDE: scene.frame, **scene.sides}, guide_is_input=True)
+    return replace(scene, sides={SideInput.GUIDE: scene.frame, **scene.sides})
 
 
 def _compute_picture(scene: Scene) -> Scene:
@@ -109,7 +105,7 @@ def _apply_steps(steps: Sequence[Step], scenes: Iterator[Scene]) -> Iterator[Sce
         if index > 0:
             scenes = map(_compute_picture, scenes)
         if index > 0 and step.op.frames == "many":
-            scenes = _use_input_as_guide(scenes)
+            scenes = map(_use_input_as_guide, scenes)
         scenes = step.op.function(scenes, step.params)
     return scenes
 

@@ -101,8 +101,7 @@ class Output:
 
     def _warn_of_video_losses(self, first: Scene) -> None:
         name, video = self.clip.name, self.clip.video
-        is_rolled_off = first.frame.encoding in HDR_ENCODINGS and not (first.rendered or self.format.hdr)
-        if is_rolled_off and self.is_video:
+        if self.is_video and not self.format.hdr and first.is_hdr:
             remedy = ".mkv with --codec ffv1 keeps it"
             log.warning("%s: this video cannot hold HDR, so highlights are rolled off; %s", name, remedy)
         elif self.is_video and not self.format.hdr and first.primaries != BT709 and not first.rendered:
@@ -145,7 +144,7 @@ class Output:
             is_still = not (self.is_video or self._is_animation())
             losses.warn_of_unwritten_metadata(written.metadata, name, self.format, is_still)
             if not self.is_video:
-                losses.warn_of_flattening(scene.frame, written, name, scene.rendered)
+                losses.warn_of_flattening(scene.frame, written, name, scene.is_hdr)
 
     def render_frames(self, variants: Sequence[Scene]) -> list[Frame]:
         """Render one moment. That is usually one frame, which may be a contact sheet of all the variants."""

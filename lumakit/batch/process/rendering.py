@@ -1,13 +1,12 @@
 """From a scene's layer to a frame that an output format can hold."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from lumakit.frame import BT709, Encoding, Frame, Metadata, Pixels, Primaries
-from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.formats import Format
 from lumakit.io.metadata.icc import convert_to_srgb, remove_colour_space
 from lumakit.ops import kernels
@@ -30,22 +29,23 @@ NEAR_BLACK = 1e-6
 COLOUR_ONLY_FORMATS = ("webp", "heif", "avif")
 
 
-class _TaggedRgb(NamedTuple):
-    """RGB planes, with all that says what their values mean."""
+class _Profile(Enum):
+    """What becomes of the input's ICC profile, or of its lack of one."""
 
-    planes: Array
+    KEPT = auto()
+    APPLIED = auto()  # The output will not carry it, so the colours are converted to sRGB.
+    DROPPED = auto()  # It described linear or HDR values, and does not fit the picture that is made of them.
+
+
+class _Target(NamedTuple):
+    """How a layer's colours are to be stored. This is chosen once, and all its bands are converted to it."""
+
+    pixel_type: PixelType
     encoding: Encoding
     primaries: Primaries
-    metadata: Metadata
-
-
-class _Rendered(NamedTuple):
-    """The fields of a `Frame` that rendering decides."""
-
-    pixels: Pixels
-    encoding: Encoding
-    primaries: Primaries
-    metadata: Metadata
+    profile: _Profile
+    is_grey: bool
+    holds_alpha: bool
 
 
 @planewise
@@ -71,54 +71,72 @@ def _choose_pixel_type(scene: Scene, layer: Layer, output_format: Format) -> Pix
     return "uint16" if output_format.deep and (input_is_deep or layer.measured) else "uint8"
 
 
-def _choose_encoding(
-    scene: Scene, layer: Layer, output_format: Format, pixel_type: PixelType, keeps_profile: bool
-) -> Encoding:
+def _choose_encoding(scene: Scene, layer: Layer, output_format: Format, pixel_type: PixelType) -> Encoding:
     """Keep the input's encoding where the output can hold it, and otherwise use sRGB."""
-    original = scene.frame.encoding
+    original = scene.frame
     if pixel_type == "float32":
         # Floats are taken for linear light unless a profile says otherwise.
-        loses_profile = scene.frame.metadata.icc is not None and not keeps_profile
-        return "linear" if output_format.floats == "always" or loses_profile or layer.measured else original
-    if scene.rendered or layer.scale != 1 or (original == "linear" and scene.frame.is_float):
+        loses_profile = original.metadata.icc and not output_format.profile
+        return "linear" if output_format.floats == "always" or loses_profile or layer.measured else original.encoding
+    if scene.rendered or layer.scale != 1 or original.is_light:
         return "srgb"
-    return original if output_format.hdr or (original == "linear" and pixel_type == "uint16") else "srgb"
+    return original.encoding if output_format.hdr or (original.encoding, pixel_type) == ("linear", "uint16") else "srgb"
 
 
-def _apply_profile(rgb: _TaggedRgb, is_grey: bool) -> _TaggedRgb:
-    """Convert from the ICC profile to sRGB, for a file that will not carry the profile. This is done on the host."""
-    pixels = kernels.to_pixels(colour.convert_encoding(rgb.planes, rgb.encoding, "srgb"), "float32")
-    converted = convert_to_srgb(Frame(pixels[..., :1] if is_grey else pixels, metadata=rgb.metadata))
-    planes = np.broadcast_to(np.moveaxis(converted.pixels, 2, 0), rgb.planes.shape)
-    return _TaggedRgb(to_device_of(rgb.planes, planes), "srgb", rgb.primaries, converted.metadata)
-
-
-def _convert_colours(
-    rgb: _TaggedRgb, scene: Scene, output_format: Format, encoding: Encoding, keeps_profile: bool
-) -> _TaggedRgb:
-    """Bring RGB into `encoding`, and into primaries that the output can name."""
+def _choose_profile(scene: Scene, output_format: Format, encoding: Encoding) -> _Profile:
     original = scene.frame
-    # The profile of linear floats says no more than their primaries do, and fits no other encoding.
-    is_linear_float = original.is_float and original.encoding == "linear"
-    keeps_linear_profile = bool(rgb.metadata.icc) and is_linear_float and keeps_profile and encoding == "linear"
-    if not keeps_linear_profile and (is_linear_float or (scene.rendered and original.encoding != "srgb")):
-        # The profile described the linear or HDR input, and does not fit the picture that was made of it.
-        rgb = rgb._replace(metadata=remove_colour_space(rgb.metadata))
-    if rgb.metadata.icc and not keeps_profile:
-        rgb = _apply_profile(rgb, original.is_grey)
+    if original.is_light and original.metadata.icc and output_format.profile and encoding == "linear":
+        return _Profile.KEPT
+    if original.is_light or (scene.rendered and original.encoding != "srgb"):
+        return _Profile.DROPPED
+    return _Profile.APPLIED if original.metadata.icc and not output_format.profile else _Profile.KEPT
 
-    keeps_primaries = output_format.name == "exr" or (output_format.hdr and not original.is_float)
-    primaries = rgb.primaries if keeps_primaries else BT709
-    if keeps_linear_profile:
-        primaries = original.primaries
-    loses_hdr = original.encoding in HDR_ENCODINGS and encoding == "srgb" and not scene.rendered
-    if primaries != rgb.primaries or loses_hdr:
-        linear = colour.convert_encoding(rgb.planes, rgb.encoding, "linear")
-        linear = colour.convert_primaries(linear, rgb.primaries, primaries)
-        if loses_hdr:
-            linear = _roll_off_highlights(linear)
-        rgb = _TaggedRgb(linear, "linear", primaries, rgb.metadata)
-    return rgb._replace(planes=colour.convert_encoding(rgb.planes, rgb.encoding, encoding), encoding=encoding)
+
+def _choose_primaries(scene: Scene, output_format: Format, profile: _Profile) -> Primaries:
+    """Keep the primaries where the output can name them, by a profile or by tags."""
+    if scene.frame.is_light and profile is _Profile.KEPT:
+        return scene.frame.primaries
+    has_tags = output_format.name == "exr" or (output_format.hdr and not scene.frame.is_float)
+    return scene.primaries if has_tags else BT709
+
+
+def _choose_target(scene: Scene, layer: Layer, output_format: Format, is_grey: bool) -> _Target:
+    profile_fits = is_grey == scene.frame.is_grey and not (is_grey and output_format.name in COLOUR_ONLY_FORMATS)
+    if layer.measured or not profile_fits:
+        output_format = replace(output_format, profile=False)
+    pixel_type = _choose_pixel_type(scene, layer, output_format)
+    encoding = _choose_encoding(scene, layer, output_format, pixel_type)
+    profile = _choose_profile(scene, output_format, encoding)
+    primaries = _choose_primaries(scene, output_format, profile)
+    return _Target(pixel_type, encoding, primaries, profile, is_grey, output_format.alpha)
+
+
+def _apply_profile(rgb: Array, original: Frame) -> Array:
+    """Convert display-encoded RGB from the input's ICC profile to sRGB. This is done on the host."""
+    pixels = kernels.to_pixels(rgb[:1] if original.is_grey else rgb, "float32")
+    converted = convert_to_srgb(pixels, original.metadata.icc or b"")
+    return to_device_of(rgb, np.broadcast_to(np.moveaxis(converted, 2, 0), rgb.shape))
+
+
+def _convert_colours(rgb: Array, encoding: Encoding, scene: Scene, target: _Target) -> Array:
+    if target.profile is _Profile.APPLIED:
+        rgb, encoding = _apply_profile(colour.convert_encoding(rgb, encoding, "srgb"), scene.frame), "srgb"
+    loses_hdr = scene.is_hdr and target.encoding == "srgb"
+    if target.primaries != scene.primaries or loses_hdr:
+        rgb, encoding = colour.convert_encoding(rgb, encoding, "linear"), "linear"
+        rgb = colour.convert_primaries(rgb, scene.primaries, target.primaries)
+    if loses_hdr:
+        rgb = _roll_off_highlights(rgb)
+    return colour.convert_encoding(rgb, encoding, target.encoding)
+
+
+def _convert_planes(planes: Array, encoding: Encoding, scene: Scene, target: _Target) -> Array:
+    """Bring grey, RGB or RGBA into the target's colours and channels."""
+    rgb = _convert_colours(stack_planes(*[planes[0]] * 3) if len(planes) == 1 else planes[:3], encoding, scene, target)
+    channels = rgb[1:2] if target.is_grey else rgb
+    if len(planes) < 4:
+        return channels
+    return stack_planes(channels, planes[3]) if target.holds_alpha else _composite_over_white(channels, planes[3])
 
 
 def _select_layer(scene: Scene, name: str) -> Layer:
@@ -146,48 +164,29 @@ def render_layer(
     A grey input gives a grey frame unless a step `adds_colour`. With `strip`, the frame has no metadata.
     """
     layer = _select_layer(scene, name)
-
-    def render(planes: Array) -> _Rendered:
-        return _render_planes(scene, layer, planes, output_format, adds_colour, strip)
-
     picture = layer.picture if isinstance(layer.picture, Deferred) else defer(lambda band: band, layer.picture)
-    rendered = _render_in_bands(picture, render) if isinstance(picture, Deferred) else render(picture)
-    return replace(scene.frame, **rendered._asdict(), depth_kind=None, gain_map=None)
-
-
-def _render_in_bands(picture: Deferred, render: Callable[[Array], _Rendered]) -> _Rendered:
-    first_row = render(picture.rows(0, 1))
-    pixels = np.empty((size_of(picture)[0], *first_row.pixels.shape[1:]), first_row.pixels.dtype)
-    picture.for_each_band(lambda start, stop, band: np.copyto(pixels[start:stop], render(band).pixels))
-    return first_row._replace(pixels=pixels)
-
-
-def _render_planes(
-    scene: Scene, layer: Layer, planes: Array, output_format: Format, adds_colour: bool, strip: bool
-) -> _Rendered:
-    """Render a layer's planes, or a band of them."""
-    original = scene.frame
-    pixel_type = _choose_pixel_type(scene, layer, output_format)
-    planes = _scale_for_pixel_type(layer, planes, pixel_type)
-    if layer.encoding is None:
-        return _Rendered(kernels.to_pixels(planes, pixel_type), "srgb", BT709, Metadata())
-
+    first_rows = picture.rows(0, 1) if isinstance(picture, Deferred) else picture
     gains_colour = adds_colour or SideInput.REPLACE in scene.sides or ModelRole.STYLE in scene.models
-    stays_grey = original.is_grey and not gains_colour
-    is_grey = len(planes) == 1 or stays_grey
-    profile_fits = is_grey == original.is_grey and not (is_grey and output_format.name in COLOUR_ONLY_FORMATS)
-    keeps_profile = output_format.profile and profile_fits and not strip and not layer.measured
-    colours = stack_planes(*[planes[0]] * 3) if len(planes) == 1 else planes[:3]
-    rgb = _TaggedRgb(colours, layer.encoding, scene.primaries, original.metadata)
-    encoding = _choose_encoding(scene, layer, output_format, pixel_type, keeps_profile)
-    rgb = _convert_colours(rgb, scene, output_format, encoding, keeps_profile)
+    is_grey = first_rows.ndim == 2 or len(first_rows) == 1 or (scene.frame.is_grey and not gains_colour)
+    target = _choose_target(scene, layer, replace(output_format, profile=False) if strip else output_format, is_grey)
 
-    channels = rgb.planes[1:2] if is_grey else rgb.planes
-    if len(planes) == 4:
-        alpha = planes[3]
-        channels = stack_planes(channels, alpha) if output_format.alpha else _composite_over_white(channels, alpha)
-    metadata = Metadata() if strip else rgb.metadata
-    return _Rendered(kernels.to_pixels(channels, pixel_type), rgb.encoding, rgb.primaries, metadata)
+    def render(planes: Array) -> Pixels:
+        planes = _scale_for_pixel_type(layer, planes, target.pixel_type)
+        if layer.encoding:
+            planes = _convert_planes(planes, layer.encoding, scene, target)
+        return kernels.to_pixels(planes, target.pixel_type)
+
+    pixels = render(first_rows)
+    if isinstance(picture, Deferred):
+        pixels = np.empty((size_of(picture)[0], *pixels.shape[1:]), pixels.dtype)
+        picture.for_each_band(lambda start, stop, band: np.copyto(pixels[start:stop], render(band)))
+
+    frame = replace(scene.frame, pixels=pixels, depth_kind=None, gain_map=None)
+    if layer.encoding is None:
+        return replace(frame, encoding="srgb", primaries=BT709, metadata=Metadata())
+    metadata = frame.metadata if target.profile is _Profile.KEPT else remove_colour_space(frame.metadata)
+    frame = replace(frame, encoding=target.encoding, primaries=target.primaries)
+    return replace(frame, metadata=Metadata() if strip else metadata)
 
 
 def is_stack(scene: Scene, name: str) -> bool:

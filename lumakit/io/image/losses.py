@@ -3,7 +3,6 @@
 import logging
 
 from lumakit.frame import Frame, Loss, Metadata
-from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.formats import Format
 from lumakit.io.image import exr
 from lumakit.io.image.jpeg_segments import MAX_BODY_BYTES
@@ -48,9 +47,9 @@ def warn_of_unwritten_metadata(metadata: Metadata, name: str, output_format: For
         log.warning("%s: its gamma is not kept in this kind of output; PNG stills keep it", name)
 
 
-def warn_of_flattening(original: Frame, written: Frame, name: str, is_rendered_anew: bool) -> None:
-    """Warn of transparency or HDR that a picture's format cannot hold. Tone mapping gives up HDR on purpose."""
+def warn_of_flattening(original: Frame, written: Frame, name: str, is_hdr: bool) -> None:
+    """Warn of transparency or HDR that a picture's format cannot hold. `is_hdr` speaks of the edited picture."""
     if original.has_alpha and not written.has_alpha and original.pixels[..., -1].min() < original.white:
         log.warning("%s: its transparency is not kept in this kind of output, so it is laid over white", name)
-    if original.encoding in HDR_ENCODINGS and written.encoding == "srgb" and not is_rendered_anew:
+    if is_hdr and written.encoding == "srgb":
         log.warning("%s: its HDR is not kept in this kind of output, so highlights are rolled off; PNG holds it", name)

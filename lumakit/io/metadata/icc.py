@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image, ImageCms
 
-from lumakit.frame import BT709, Frame, Metadata, Pixels, Primaries
+from lumakit.frame import BT709, Metadata, Pixels, Primaries
 from lumakit.io.metadata.exif import mark_as_srgb
 
 # Where a profile's header names the colour space of the pixels that it describes.
@@ -114,23 +114,15 @@ def remove_colour_space(metadata: Metadata) -> Metadata:
     return replace(metadata, icc=None, exif=mark_as_srgb(metadata.exif) if metadata.exif else None)
 
 
-def convert_to_srgb(frame: Frame) -> Frame:
-    """Apply a display-encoded frame's profile to its pixels, and drop the profile."""
-    icc = frame.metadata.icc
-    transform = transform_to_srgb(icc, "L" if frame.is_grey else "RGB") if icc else None
-    pixels = frame.pixels if transform is None else _apply_transform(frame, transform)
-    return replace(frame, pixels=pixels, metadata=remove_colour_space(frame.metadata))
+def convert_to_srgb(values: Pixels, icc: bytes) -> Pixels:
+    """Apply a profile to float grey or RGB with white at 1.
 
-
-def _apply_transform(frame: Frame, transform: ImageCms.ImageCmsTransform) -> Pixels:
-    """Pillow converts 8 bits only, so deeper pixels get the change that their nearest 8-bit colour gets."""
-    channels = 1 if frame.is_grey else 3
-    colours = frame.pixels[..., :channels]
-    before = np.rint(np.clip(colours * np.float32(255 / frame.white), 0, 255)).astype(np.uint8)
-    after = np.asarray(transform.apply(Image.fromarray(before[..., 0] if frame.is_grey else before)))
-    change = after[..., :channels].astype(np.float32) - before
-    converted = colours + change * (frame.white / 255)
-
-    pixels = frame.pixels.copy()
-    pixels[..., :channels] = converted if frame.is_float else np.clip(converted, 0, frame.white)
-    return pixels
+    Pillow converts 8 bits only, so each value gets the change that its nearest 8-bit colour gets.
+    """
+    channels = values.shape[2]
+    transform = transform_to_srgb(icc, "L" if channels == 1 else "RGB")
+    if transform is None:
+        return values
+    before = np.rint(np.clip(values * 255, 0, 255)).astype(np.uint8)
+    after = np.asarray(transform.apply(Image.fromarray(before[..., 0] if channels == 1 else before)))
+    return values + (after[..., :channels].astype(np.float32) - before) * (1 / 255)

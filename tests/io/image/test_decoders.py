@@ -40,7 +40,8 @@ def test_jpeg_xl_of_any_depth(bits, channels):
     np.testing.assert_allclose(frame.pixels / frame.white, np.full(stored.shape, 1 / 3), atol=1e-4)
     assert (frame.encoding, frame.metadata.losses) == ("srgb", set())
     if bits > 8:  # imagecodecs marks deep files as linear, and a third of the light is 0.61 in sRGB.
-        assert convert_to_srgb(frame).pixels[0, 0, 0] / frame.white == pytest.approx(0.61, abs=0.01)
+        colours = np.float32(frame.pixels[..., :3] / frame.white)
+        assert convert_to_srgb(colours, frame.metadata.icc)[0, 0, 0] == pytest.approx(0.61, abs=0.01)
 
 
 def test_jpeg_xl_keeps_its_metadata(photo):
