@@ -3,7 +3,6 @@
 `plays` is how often an animation is shown, and 0 means without end.
 """
 
-import io
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +15,7 @@ from PIL import Image
 
 from lumakit.frame import Frame, Metadata, Pixels
 from lumakit.io.av_frames import grey_to_rgb
-from lumakit.io.image import gif, png, png_chunks, with_pillow
+from lumakit.io.image import chunks, gif, png, png_chunks, with_pillow
 from lumakit.io.image.gif_palette import MILLISECOND, GifPalette, to_timed_frame
 from lumakit.io.image.guards import report_damage
 from lumakit.io.image.signatures import PictureKind
@@ -170,9 +169,6 @@ class AnimationWriter:
             self._output.mux(packet)
 
 
-# Both formats are a signature and then chunks. A chunk starts with its length and its type, in either order.
-WEBP_SIGNATURE_BYTES = 12
-CHUNK_HEADER_BYTES = 8
 # A PNG's fcTL chunk holds a frame's duration in seconds as two 16-bit numbers, a numerator and a denominator.
 PNG_CONTROL_BYTES = 26
 PNG_DURATION_FIELD = slice(20, 24)
@@ -182,33 +178,19 @@ WEBP_DURATION_OFFSET = 12
 
 
 def _set_last_png_duration(file: IO[bytes], duration_ms: int) -> None:
-    last_control = None
-    file.seek(png_chunks.SIGNATURE_BYTES)
-    while len(header := file.read(CHUNK_HEADER_BYTES)) == CHUNK_HEADER_BYTES:
-        length, kind = png_chunks.CHUNK_HEADER.unpack(header)
-        if kind == b"fcTL":
-            last_control = file.tell()
-        file.seek(length + png_chunks.CHECKSUM_BYTES, io.SEEK_CUR)
-    if last_control is None:
+    last = chunks.find_last(chunks.walk_png(file), b"fcTL")
+    if last is None:
         return
-    file.seek(last_control)
+    file.seek(last.body.start)
     control = bytearray(file.read(PNG_CONTROL_BYTES))
     ticks_per_second = max(1, min(1000, MAX_PNG_TICKS * 1000 // duration_ms))
     ticks = min(round(duration_ms * ticks_per_second / 1000), MAX_PNG_TICKS)
     control[PNG_DURATION_FIELD] = struct.pack(">HH", ticks, ticks_per_second)
-    file.seek(last_control - CHUNK_HEADER_BYTES)
+    file.seek(last.whole.start)
     file.write(png_chunks.pack_chunk(b"fcTL", bytes(control)))
 
 
 def _set_last_webp_duration(file: IO[bytes], duration_ms: int) -> None:
-    last_frame = None
-    file.seek(WEBP_SIGNATURE_BYTES)
-    while len(header := file.read(CHUNK_HEADER_BYTES)) == CHUNK_HEADER_BYTES:
-        kind, length = struct.unpack("<4sI", header)
-        if kind == b"ANMF":
-            last_frame = file.tell()
-        file.seek(length + length % 2, io.SEEK_CUR)  # Chunks are padded to an even length.
-    if last_frame is None:
-        return
-    file.seek(last_frame + WEBP_DURATION_OFFSET)
-    file.write(duration_ms.to_bytes(3, "little"))
+    if last := chunks.find_last(chunks.walk_webp(file), b"ANMF"):
+        file.seek(last.body.start + WEBP_DURATION_OFFSET)
+        file.write(duration_ms.to_bytes(3, "little"))

@@ -1,14 +1,13 @@
 """Depth maps and mattes: finding those that phones and renderers store inside a picture, and fitting given ones."""
 
 import base64
-import io
 from dataclasses import replace
 
 import numpy as np
 
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Pixels
-from lumakit.io.image import decoders, exr, jpeg_segments, netpbm, tiff
+from lumakit.io.image import decoders, exr, heif, jpeg_segments, netpbm, tiff
 from lumakit.io.image.guards import DAMAGED, report_damage
 from lumakit.io.image.signatures import PictureKind, detect_kind
 from lumakit.io.metadata.collect import Info
@@ -74,19 +73,13 @@ def _read_google_depth(data: bytes, name: str, settings: ReadSettings, orientati
 
 
 def _read_heif_maps(data: bytes, name: str, settings: ReadSettings) -> dict[SideInput, Frame]:
-    import pillow_heif
-
-    def decode(image: pillow_heif.HeifDepthImage | pillow_heif.HeifAuxImage) -> Frame:
-        settings.check_size(name, *image.size)
-        return Frame(np.atleast_3d(np.array(image)))
-
-    picture = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
+    file = heif.open_heic(data)
     maps = {}
-    if depth_images := picture.info.get("depth_images"):
-        description = depth_images[0].info.get("metadata", {})
-        maps[SideInput.EMBEDDED_DEPTH] = _scale_heif_depth(decode(depth_images[0]), description)
-    if matte_ids := picture.info.get("aux", {}).get(APPLE_PORTRAIT_MATTE):
-        maps[SideInput.EMBEDDED_SUBJECT] = decode(picture.get_aux_image(matte_ids[0]))
+    for image in file.info.get("depth_images", [])[:1]:
+        stored = Frame(heif.decode_part(image, name, settings))
+        maps[SideInput.EMBEDDED_DEPTH] = _scale_heif_depth(stored, image.info.get("metadata", {}))
+    if (matte := heif.decode_auxiliary(file, APPLE_PORTRAIT_MATTE, name, settings)) is not None:
+        maps[SideInput.EMBEDDED_SUBJECT] = Frame(matte)
     return maps
 
 

@@ -1,33 +1,52 @@
 """Reading the gain map of a JPEG or an iPhone's HEIC, and writing a JPEG with one, as Ultra HDR.
 
+A file says what the map's codes mean in one of three ways: by ISO 21496-1, by Adobe's XMP, or by Apple's tags.
 In a JPEG the map is a second JPEG after the first, which lists it in a multi-picture segment (CIPA DC-007).
 libultrahdr is not used: imagecodecs lets it neither hand out the map nor take a finished ordinary picture.
 """
 
-import io
+import math
+import re
 import struct
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from PIL.ExifTags import Base as Tag
 
 from lumakit.errors import FileError
 from lumakit.frame import Frame, GainMap, GainScale, Metadata, Pixels
 from lumakit.io.av_frames import grey_to_rgb
-from lumakit.io.image import jpeg, jpeg_segments
+from lumakit.io.image import heif, jpeg, jpeg_segments
 from lumakit.io.image.guards import report_damage
-from lumakit.io.image.jpeg_segments import EXIF, ISO_GAIN_MAP, MULTI_PICTURE, START_OF_IMAGE, Segment
+from lumakit.io.image.jpeg_segments import EXIF, ISO_GAIN_MAP, START_OF_IMAGE
 from lumakit.io.image.signatures import PictureKind
-from lumakit.io.metadata import gain_scales, ifd, xmp
+from lumakit.io.metadata import exif, ifd, xmp
 from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import ReadSettings, WriteSettings
 
 APPLE_GAIN_MAP = "urn:com:apple:photo:2020:aux:hdrgainmap"
+# ISO's block starts with the oldest version that can read it, and the version that wrote it.
+ISO_VERSIONS = bytes(4)
+# The flags that follow. The last two are from the standard's drafts, which early writers followed.
+THREE_CHANNELS = 0x80
+USES_BASE_COLOURS = 0x40
+COMMON_DENOMINATOR = 0x08
+BASE_IS_HDR = 0x04
+# Numbers are written as fractions over this.
+ISO_DENOMINATOR = 1_000_000
+# Adobe's name and default for each per-channel field of a `GainScale`, in its order, which is also ISO's.
+XMP_FIELDS = {"GainMapMin": 0, "GainMapMax": math.nan, "Gamma": 1, "OffsetSDR": 1 / 64, "OffsetHDR": 1 / 64}
+XMP_ANNOUNCEMENT = 'xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" hdrgm:Version="1.0"'
+# No screen or camera spans this many stops, so a larger number is damage.
+MAX_STOPS = 32
+# Apple's maker note has a directory after this many bytes, with two tags from which the headroom follows.
+APPLE_NOTE_PREFIX = b"Apple iOS\0"
+APPLE_HEADER_BYTES = 14
+APPLE_HEADROOM_TAG = 33
+APPLE_GAIN_TAG = 48
 # A map whose width over its height is further than this share from the photo's belongs to another crop of it.
 MAX_SHAPE_ERROR = 0.05
-# The multi-picture segment's tags for its version and its number of pictures, and the type of the first picture.
-VERSION_TAG = 0xB000
-COUNT_TAG = 0xB001
-PRIMARY_TYPE = 0x030000
 # Google's list of a file's parts, which Ultra HDR wants beside the multi-picture segment.
 CONTAINER_NAMESPACES = (
     'xmlns:Container="http://ns.google.com/photos/1.0/container/" '
@@ -76,23 +95,18 @@ def _decode_map(picture: bytes, name: str, settings: ReadSettings, photo: Frame)
     stored = jpeg.decode(unturned, name, settings)
     codes = _to_8_bits(stored.pixels)
     if blocks:
-        scale, uses_base_colours = gain_scales.read_iso(blocks[0])
+        scale, uses_base_colours = read_iso(blocks[0])
         return GainMap(codes, scale, icc=None if uses_base_colours or stored.is_grey else stored.metadata.icc)
     if b"hdrgm:" in packet:
-        return GainMap(codes, gain_scales.read_xmp(packet))
+        return GainMap(codes, read_xmp(packet))
     return _convert_apple_map(codes, packet, photo)
 
 
 def _read_from_heic(data: bytes, name: str, settings: ReadSettings, photo: Frame) -> GainMap | None:
-    import pillow_heif
-
-    picture = pillow_heif.open_heif(io.BytesIO(data))
-    ids = picture.info.get("aux", {}).get(APPLE_GAIN_MAP)
-    if not ids:
+    stored = heif.decode_auxiliary(heif.open_heic(data), APPLE_GAIN_MAP, name, settings)
+    if stored is None:
         return None
-    stored = picture.get_aux_image(ids[0])
-    settings.check_size(name, *stored.size)
-    codes = _to_8_bits(np.atleast_3d(np.array(stored)))
+    codes = _to_8_bits(stored)
     if not _has_shape_of(codes, photo):
         codes = turn_upright(codes, photo.metadata.orientation)
     # pillow-heif does not give the map's own XMP, but that lies in the file as plain text.
@@ -103,9 +117,72 @@ def _to_8_bits(pixels: Pixels) -> Pixels:
     return pixels if pixels.dtype == np.uint8 else (pixels >> 8).astype(np.uint8)
 
 
+def _build_scale(fields: Sequence[Sequence[float]], headroom: tuple[float, float]) -> GainScale:
+    """Each field has one value or three."""
+    low, high, gamma, base_offset, hdr_offset = (tuple(values) * (3 // len(values)) for values in fields)
+    is_plausible = all(abs(value) < MAX_STOPS for values in (*fields, headroom) for value in values)
+    if not is_plausible or any(len(values) not in (1, 3) for values in fields) or min(gamma) <= 0:
+        raise ValueError("its numbers make no sense")
+    if headroom[0] > headroom[1]:
+        raise ValueError("it leads from HDR down to an ordinary picture")
+    return GainScale(low, high, gamma, base_offset, hdr_offset, headroom)
+
+
+def read_iso(block: bytes) -> tuple[GainScale, bool]:
+    """The scale, and whether the gain applies in the photo's own colour space and not in that of the map's profile."""
+    oldest_version, flags = struct.unpack_from(">H2xB", block)
+    if oldest_version or flags & BASE_IS_HDR:
+        raise ValueError("it is of an unknown kind")
+    count = 2 + len(XMP_FIELDS) * (3 if flags & THREE_CHANNELS else 1)
+    start = len(ISO_VERSIONS) + 1
+    if flags & COMMON_DENOMINATOR:
+        common, *numerators = struct.unpack_from(f">I{count}i", block, start)
+        fractions = [(numerator, common) for numerator in numerators]
+    else:
+        integers = struct.unpack_from(">" + "iI" * count, block, start)
+        fractions = list(zip(integers[::2], integers[1::2], strict=True))
+    least, most, *numbers = (top / bottom if bottom else math.nan for top, bottom in fractions)
+    fields = [numbers[index :: len(XMP_FIELDS)] for index in range(len(XMP_FIELDS))]
+    return _build_scale(fields, (least, most)), bool(flags & USES_BASE_COLOURS)
+
+
+def read_xmp(packet: bytes) -> GainScale:
+    def read_numbers(name: str, default: float) -> list[float]:
+        """A property is one number, or a list with one for each channel."""
+        element = re.search(rb"<hdrgm:%b>(.*?)</hdrgm:" % name.encode(), packet, re.DOTALL)
+        text = re.sub(rb"<[^<>]*>", b" ", element[1]) if element else xmp.read_property(packet, f"hdrgm:{name}")
+        return [float(word) for word in text.replace(b",", b" ").split()] or [default]
+
+    if xmp.read_property(packet, "hdrgm:BaseRenditionIsHDR").lower() == b"true":
+        raise ValueError("it leads from HDR down to an ordinary picture")
+    fields = [read_numbers(name, default) for name, default in XMP_FIELDS.items()]
+    least, *_ = read_numbers("HDRCapacityMin", 0)
+    most, *_ = read_numbers("HDRCapacityMax", max(fields[1]))
+    return _build_scale(fields, (least, most))
+
+
+def _read_apple_stops(exif_block: bytes) -> float:
+    """The four straight lines of Apple's article "Applying Apple HDR effect to your photos", over two of its tags."""
+    tags = exif.read_tags(exif_block)
+    note = tags.camera.get(Tag.MakerNote) if tags else None
+    if note is None or not note.value.startswith(APPLE_NOTE_PREFIX):
+        raise ValueError("the maker note that gives its headroom is gone")
+    reader = ifd.Reader(note.value, ">", is_bigtiff=False)
+    directory = reader.read_directory(APPLE_HEADER_BYTES)
+    if APPLE_HEADROOM_TAG not in directory:
+        raise ValueError("the maker note does not give its headroom")
+    headroom, gain = (reader.read_ratio(directory, tag) for tag in (APPLE_HEADROOM_TAG, APPLE_GAIN_TAG))
+    if gain <= 0.01:
+        return 1.8 - 20 * gain if headroom < 1 else 3 - 70 * gain
+    return 1.601 - 0.101 * gain if headroom < 1 else 2.303 - 0.303 * gain
+
+
 def _convert_apple_map(codes: Pixels, packet: bytes, photo: Frame) -> GainMap:
     """Apple's codes are a share of the headroom on the curve of ITU-R BT.709. Make them a share of its stops."""
-    stops = gain_scales.read_apple_stops(packet, photo.metadata.exif or b"")
+    ratio = xmp.read_property(packet, "HDRGainMap:HDRGainMapHeadroom")  # Only newer iPhones write this.
+    stops = math.log2(float(ratio)) if ratio else _read_apple_stops(photo.metadata.exif or b"")
+    if not 0 < stops < MAX_STOPS:
+        raise ValueError("its headroom makes no sense")
     stored = np.linspace(0, 1, 256)
     share = np.where(stored < 0.081, stored / 4.5, ((stored + 0.099) / 1.099) ** (1 / 0.45))
     table = np.rint(255 * np.log2(1 + (2**stops - 1) * share) / stops).astype(np.uint8)
@@ -120,47 +197,38 @@ def encode_jpeg(frame: Frame, settings: WriteSettings) -> bytes:
     items = ('Item:Semantic="Primary"', f'Item:Semantic="GainMap" Item:Length="{len(map_file)}"')
     listing = "".join(map(CONTAINER_ITEM.format, items))
     directory = f"<Container:Directory><rdf:Seq>{listing}</rdf:Seq></Container:Directory>"
-    announcement = gain_scales.format_packet(CONTAINER_NAMESPACES, directory)
+    announcement = xmp.format_packet(f"{XMP_ANNOUNCEMENT} {CONTAINER_NAMESPACES}", directory)
     packet = xmp.merge_extension(frame.metadata.xmp or b"", announcement) or announcement
     photo = jpeg.encode(replace(frame, metadata=replace(frame.metadata, xmp=packet)), settings)
 
-    def add_list(photo_bytes: int, map_offset: int) -> bytes:
-        listed = _make_picture_list(photo_bytes, len(map_file), map_offset)
-        return _insert_segments(photo, ISO_GAIN_MAP.make(gain_scales.ISO_VERSIONS), listed)
-
-    # The list has the same length whatever it says, so a draft tells where everything will lie.
-    draft = add_list(0, 0)
-    list_segment = next(filter(MULTI_PICTURE.matches, jpeg_segments.read_segments(draft)[0]))
-    origin = list_segment.offset + len(MULTI_PICTURE.prefix)
-    return add_list(len(draft), len(draft) - origin) + map_file
+    return jpeg_segments.append_picture(jpeg_segments.insert(photo, ISO_GAIN_MAP.make(ISO_VERSIONS)), map_file)
 
 
 def _encode_map(gain_map: GainMap, settings: WriteSettings) -> bytes:
-    metadata = Metadata(icc=gain_map.icc, xmp=gain_scales.format_xmp(gain_map.scale))
-    block = gain_scales.pack_iso(gain_map.scale, uses_base_colours=gain_map.icc is None)
+    metadata = Metadata(icc=gain_map.icc, xmp=format_xmp(gain_map.scale))
+    block = pack_iso(gain_map.scale, uses_base_colours=gain_map.icc is None)
     # libultrahdr takes only the first channel's scale for a grey map.
     codes = grey_to_rgb(gain_map.codes) if gain_map.scale.differs_by_channel else gain_map.codes
-    return _insert_segments(jpeg.encode(Frame(codes, metadata=metadata), settings), ISO_GAIN_MAP.make(block))
+    return jpeg_segments.insert(jpeg.encode(Frame(codes, metadata=metadata), settings), ISO_GAIN_MAP.make(block))
 
 
-def _insert_segments(picture: bytes, *added: Segment) -> bytes:
-    """Add segments after the picture's application segments."""
-    segments, scans_start = jpeg_segments.read_segments(picture)
-    ordered = sorted([*segments, *added], key=lambda segment: segment.marker not in jpeg_segments.APPLICATION_MARKERS)
-    return jpeg_segments.join_file(ordered, memoryview(picture)[scans_start:])
+def pack_iso(scale: GainScale, uses_base_colours: bool) -> bytes:
+    channels = list(zip(*scale.channel_fields, strict=True))[: 3 if scale.differs_by_channel else 1]
+    flags = (USES_BASE_COLOURS if uses_base_colours else 0) | (THREE_CHANNELS if scale.differs_by_channel else 0)
+    numbers = [*scale.headroom, *(number for channel in channels for number in channel)]
+    fractions = (struct.pack(">iI", round(number * ISO_DENOMINATOR), ISO_DENOMINATOR) for number in numbers)
+    return ISO_VERSIONS + bytes([flags]) + b"".join(fractions)
 
 
-def _make_picture_list(photo_bytes: int, map_bytes: int, map_offset: int) -> Segment:
-    """Some readers take no notice of the pointers in it, so it has the usual layout: the entries follow the tags."""
-    entries = struct.pack(">3I4x3I4x", PRIMARY_TYPE, photo_bytes, 0, 0, map_bytes, map_offset)
-    tag_count = 3
-    entries_offset = ifd.HEADER_BYTES + ifd.COUNT_BYTES + tag_count * ifd.ENTRY_BYTES + ifd.POINTER_BYTES
-    parts = [
-        struct.pack(">4sIH", b"MM\0*", ifd.HEADER_BYTES, tag_count),
-        struct.pack(">HHI4s", VERSION_TAG, ifd.UNDEFINED, 4, b"0100"),
-        struct.pack(">HHII", COUNT_TAG, ifd.LONG, 1, 2),
-        struct.pack(">HHII", jpeg_segments.PICTURE_LIST_TAG, ifd.UNDEFINED, len(entries), entries_offset),
-        bytes(ifd.POINTER_BYTES),
-        entries,
-    ]
-    return MULTI_PICTURE.make(b"".join(parts))
+def format_xmp(scale: GainScale) -> bytes:
+    """A packet for the map's own picture. Readers expect attributes wherever the channels are alike."""
+    least, most = scale.headroom
+    attributes = f'hdrgm:HDRCapacityMin="{least:f}" hdrgm:HDRCapacityMax="{most:f}" hdrgm:BaseRenditionIsHDR="False"'
+    lists = ""
+    for name, values in zip(XMP_FIELDS, scale.channel_fields, strict=True):
+        if len(set(values)) == 1:
+            attributes += f' hdrgm:{name}="{values[0]:f}"'
+        else:
+            items = "".join(f"<rdf:li>{value:f}</rdf:li>" for value in values)
+            lists += f"<hdrgm:{name}><rdf:Seq>{items}</rdf:Seq></hdrgm:{name}>"
+    return xmp.format_packet(f"{XMP_ANNOUNCEMENT} {attributes}", lists)

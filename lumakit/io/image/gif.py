@@ -3,7 +3,7 @@
 import struct
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame
+from lumakit.frame import Frame, Loss
 from lumakit.io.image import with_pillow
 from lumakit.io.image.guards import DAMAGED
 from lumakit.io.settings import ReadSettings
@@ -20,7 +20,9 @@ PALETTE_SIZE_MASK = 0x07
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     """The first frame."""
     check_blocks(data, name, settings)
-    return with_pillow.decode(data, name, settings)
+    image = with_pillow.open_header(data, name, settings)
+    frame = Frame(with_pillow.load_pixels(image), metadata=with_pillow.read_metadata(image))
+    return frame.with_losses(Loss.PICTURES) if getattr(image, "is_animated", False) else frame
 
 
 def check_blocks(data: bytes, name: str, settings: ReadSettings) -> None:

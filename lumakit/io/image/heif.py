@@ -5,31 +5,49 @@ pillow-heif reads HEIC, because a phone's picture is a grid of tiles, which FFmp
 
 import io
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from lumakit.frame import Frame, Loss, Metadata
+from lumakit.frame import Frame, Loss, Metadata, Pixels
 from lumakit.io.av_frames import av_frame_to_array, bit_depth, grey_to_rgb
-from lumakit.io.colour_codes import UNSPECIFIED, codes_to_colour_space
+from lumakit.io.colour_codes import UNSPECIFIED
 from lumakit.io.image import samples, with_ffmpeg, with_pillow
 from lumakit.io.metadata import exif
 from lumakit.io.metadata.collect import Info, collect_metadata, info_to_metadata
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings, WriteSettings
 
+if TYPE_CHECKING:
+    from pillow_heif import HeifFile, HeifImage
 
-def decode_heic(data: bytes, name: str, settings: ReadSettings) -> Frame:
+
+def open_heic(data: bytes) -> "HeifFile":
     import pillow_heif
 
-    picture = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
-    settings.check_size(name, *picture.size)
+    return pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
+
+
+def decode_part(part: "HeifImage", name: str, settings: ReadSettings) -> Pixels:
+    """Any picture of a HEIC: the main one, another view, or a map."""
+    settings.check_size(name, *part.size)
+    return np.atleast_3d(np.array(part))
+
+
+def decode_auxiliary(file: "HeifFile", urn: str, name: str, settings: ReadSettings) -> Pixels | None:
+    """The map of a kind that belongs to the main picture, if there is one."""
+    ids = file.info.get("aux", {}).get(urn)
+    return decode_part(file.get_aux_image(ids[0]), name, settings) if ids else None
+
+
+def decode_heic(data: bytes, name: str, settings: ReadSettings) -> Frame:
+    picture = open_heic(data)
+    pixels = decode_part(picture, name, settings)
     codes = picture.info.get("nclx_profile", {})
     transfer = codes.get("transfer_characteristics", UNSPECIFIED)
     primaries = codes.get("color_primaries", UNSPECIFIED)
-    pixels = np.atleast_3d(np.array(picture))
     if picture.premultiplied_alpha:
         pixels = samples.unpremultiply(pixels)
     frame = with_ffmpeg.build_frame(pixels, transfer, primaries, _read_metadata(picture.info, picture.size))
@@ -78,26 +96,19 @@ def encode_heic(frame: Frame, settings: WriteSettings) -> bytes:
 
 
 def decode_avif(data: bytes, name: str, settings: ReadSettings) -> Frame:
-    frame = _decode_avif_picture(data, name, settings)
-    return frame.with_losses(Loss.GAIN_MAP) if _has_iso_gain_map(data) else frame
-
-
-def _decode_avif_picture(data: bytes, name: str, settings: ReadSettings) -> Frame:
     """Pillow assembles tiles and alpha but has only 8 bits, so FFmpeg reads a deeper file that has neither."""
     image = with_pillow.open_header(data, name, settings)
+    metadata = with_pillow.read_metadata(image)
+    losses = [Loss.PICTURES] if getattr(image, "is_animated", False) else []
+    losses += [Loss.GAIN_MAP] if _has_iso_gain_map(data) else []
     with av.open(io.BytesIO(data), "r", format="mp4") as container:
         stream = container.streams.video[0]
         is_one_opaque_tile = image.mode == "RGB" and (stream.width, stream.height) == image.size
         is_deep = bit_depth(stream.format) > 8
         if is_one_opaque_tile and is_deep:
-            picture = next(container.decode(stream))
-            metadata = with_pillow.read_metadata(image)
-            pixels = av_frame_to_array(picture, VideoReformatter(), settings.threads)
-            encoding, primaries = codes_to_colour_space(picture.color_trc, picture.color_primaries)
-            frame = Frame(turn_upright(pixels, metadata.orientation), encoding, primaries, metadata)
-            return frame.with_losses(Loss.PICTURES) if getattr(image, "is_animated", False) else frame
-        encoding, primaries = codes_to_colour_space(stream.color_trc, stream.color_primaries)
-    frame = with_pillow.decode(data, name, settings)
-    if is_deep:
-        frame = frame.with_losses(Loss.PRECISION)
-    return frame if frame.metadata.icc else replace(frame, encoding=encoding, primaries=primaries)
+            pixels = av_frame_to_array(next(container.decode(stream)), VideoReformatter(), settings.threads)
+        else:
+            pixels = with_pillow.load_pixels(image)
+            losses += [Loss.PRECISION] if is_deep else []
+        upright = turn_upright(pixels, metadata.orientation)
+        return with_ffmpeg.build_frame(upright, stream.color_trc, stream.color_primaries, metadata).with_losses(*losses)

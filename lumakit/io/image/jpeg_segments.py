@@ -81,6 +81,10 @@ ICC_PIECE_HEADER_BYTES = 2
 # The tag that lists the pictures of a multi-picture file (CIPA DC-007), in entries of this size.
 PICTURE_LIST_TAG = 0xB002
 PICTURE_ENTRY_BYTES = 16
+# The tags for that standard's version and the number of pictures, and the type of the first picture.
+VERSION_TAG = 0xB000
+COUNT_TAG = 0xB001
+PRIMARY_TYPE = 0x030000
 PICTURE_TYPE_MASK = 0xFFFFFF
 PREVIEW_TYPES = range(0x010001, 0x020000)
 # What a further picture is, by what its metadata names. Any other is a view or a frame of its own.
@@ -108,6 +112,37 @@ def read_segments(data: bytes) -> tuple[list[Segment], int]:
 def join_file(segments: Iterable[Segment], scans: bytes | memoryview) -> bytes:
     packed = (struct.pack(">BBH", 0xFF, segment.marker, len(segment.body) + 2) + segment.body for segment in segments)
     return b"".join([START_OF_IMAGE, *packed, scans])
+
+
+def insert(picture: bytes, added: Segment) -> bytes:
+    """Add a segment after the picture's application segments."""
+    segments, scans_start = read_segments(picture)
+    ordered = sorted([*segments, added], key=lambda segment: segment.marker not in APPLICATION_MARKERS)
+    return join_file(ordered, memoryview(picture)[scans_start:])
+
+
+def append_picture(photo: bytes, further: bytes) -> bytes:
+    """One file of two pictures, in which the first lists both."""
+    # The list has the same length whatever it says, so a draft tells where everything will lie.
+    draft = insert(photo, _make_picture_list(0, 0, 0))
+    origin = next(filter(MULTI_PICTURE.matches, read_segments(draft)[0])).offset + len(MULTI_PICTURE.prefix)
+    return insert(photo, _make_picture_list(len(draft), len(further), len(draft) - origin)) + further
+
+
+def _make_picture_list(photo_bytes: int, further_bytes: int, further_offset: int) -> Segment:
+    """Some readers take no notice of the pointers in it, so it has the usual layout: the entries follow the tags."""
+    entries = struct.pack(">3I4x3I4x", PRIMARY_TYPE, photo_bytes, 0, 0, further_bytes, further_offset)
+    tag_count = 3
+    entries_offset = ifd.HEADER_BYTES + ifd.COUNT_BYTES + tag_count * ifd.ENTRY_BYTES + ifd.POINTER_BYTES
+    parts = [
+        struct.pack(">4sIH", b"MM\0*", ifd.HEADER_BYTES, tag_count),
+        struct.pack(">HHI4s", VERSION_TAG, ifd.UNDEFINED, 4, b"0100"),
+        struct.pack(">HHII", COUNT_TAG, ifd.LONG, 1, 2),
+        struct.pack(">HHII", PICTURE_LIST_TAG, ifd.UNDEFINED, len(entries), entries_offset),
+        bytes(ifd.POINTER_BYTES),
+        entries,
+    ]
+    return MULTI_PICTURE.make(b"".join(parts))
 
 
 def read_xmp(segments: Sequence[Segment]) -> tuple[bytes, bytes]:

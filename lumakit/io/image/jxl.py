@@ -8,16 +8,13 @@ import numpy as np
 from lumakit.errors import FileError
 from lumakit.frame import BT709, Frame, Loss, Metadata, Pixels
 from lumakit.io import colour_codes as codes
-from lumakit.io.image import jpeg, jxl_header, samples
+from lumakit.io.image import chunks, jpeg, jxl_header, samples
 from lumakit.io.image.guards import DAMAGED, check_value_count, unsupported_error
 from lumakit.io.image.jxl_header import ALPHA, BLACK, TRANSFER_LINEAR, Header
 from lumakit.io.metadata.collect import collect_metadata
 from lumakit.io.metadata.icc import build_linear_profile
 from lumakit.io.settings import ReadSettings
 
-BOX_HEADER_BYTES = 8
-# A box whose length says this has its true length in the next 8 bytes.
-LONG_BOX = 1
 # A part of the codestream starts with its index, a compressed box with its true type, and EXIF with an offset.
 PREFIX_BYTES = 4
 # A compressed box may grow to this many bytes.
@@ -70,20 +67,12 @@ def _interpret_samples(pixels: Pixels, header: Header) -> Frame:
 
 
 def _read_boxes(data: bytes) -> defaultdict[bytes, list[bytes]]:
-    """The bodies of the boxes, by type. A box is its length, its type and its body; a length of 0 means the rest."""
-    boxes: defaultdict[bytes, list[bytes]] = defaultdict(list)
+    """The bodies of the boxes, by type."""
     if data.startswith(jxl_header.SIGNATURE):
-        boxes[b"jxlc"].append(data)
-        return boxes
-    start = 0
-    while (body_start := start + BOX_HEADER_BYTES) <= len(data):
-        length = int.from_bytes(data[start : start + 4]) or len(data) - start
-        kind = data[start + 4 : body_start]
-        if length == LONG_BOX:
-            length = int.from_bytes(data[body_start : body_start + 8])
-            body_start += 8
-        start = max(start + length, body_start)
-        boxes[kind].append(data[body_start:start])
+        return defaultdict(list, {b"jxlc": [data]})
+    boxes = defaultdict(list)
+    for box in chunks.walk_boxes(data):
+        boxes[box.kind].append(data[box.body])
     return boxes
 
 

@@ -1,5 +1,6 @@
 """PNG stills. FFmpeg codes the pixels, which Pillow cannot do for 16-bit colour, and `png_chunks` the metadata."""
 
+import io
 import struct
 from collections.abc import Iterator
 
@@ -10,7 +11,7 @@ from PIL import ImageFile
 from lumakit.errors import FileError
 from lumakit.frame import BT709, Frame, Loss, Metadata, Pixels
 from lumakit.io import colour_codes as codes
-from lumakit.io.image import png_chunks, with_ffmpeg, with_pillow
+from lumakit.io.image import chunks, png_chunks, with_ffmpeg, with_pillow
 from lumakit.io.image.guards import DAMAGED, unsupported_error
 from lumakit.io.image.png_chunks import pack_chunk
 from lumakit.io.metadata.collect import collect_metadata, info_to_metadata
@@ -34,7 +35,7 @@ METRES_PER_INCH = 0.0254
 
 def open_header(data: bytes, name: str, settings: ReadSettings) -> tuple[bytes, ImageFile.ImageFile]:
     """The file without its metadata, and that as a Pillow picture whose pixels are not decoded yet."""
-    if data.startswith(b"CgBI", png_chunks.SIGNATURE_BYTES + 4):
+    if data.startswith(b"CgBI", chunks.PNG_SIGNATURE_BYTES + 4):
         raise unsupported_error(name, "Apple's variant of PNG (CgBI)")
     bare = png_chunks.remove_metadata(data)
     return bare, with_pillow.open_header(bare, name, settings)
@@ -46,7 +47,7 @@ def read_metadata(data: bytes, image: ImageFile.ImageFile) -> Metadata:
 
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     bare, image = open_header(data, name, settings)
-    if not any(kind == b"IEND" for kind, _ in png_chunks.locate_chunks(bare)):
+    if not chunks.find_last(chunks.walk_png(io.BytesIO(bare)), b"IEND"):
         raise FileError(name, DAMAGED)
     metadata = read_metadata(data, image)
     if image.width * image.height > MAX_FFMPEG_PIXELS:

@@ -1,16 +1,15 @@
 """The chunks of a PNG, and the metadata in them. A chunk is a length, a type, a body and a checksum."""
 
+import io
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
 from lumakit.frame import Loss, Metadata, Text
+from lumakit.io.image.chunks import PNG_SIGNATURE_BYTES, walk_png
 from lumakit.io.metadata import exif, iptc
 
-SIGNATURE_BYTES = 8
-CHUNK_HEADER = struct.Struct(">I4s")
-CHECKSUM_BYTES = 4
 METADATA_CHUNKS = (b"tEXt", b"zTXt", b"iTXt", b"eXIf", b"iCCP")
 # Content credentials, which an edit makes invalid.
 CREDENTIALS_CHUNK = b"caBX"
@@ -25,25 +24,14 @@ MAX_INFLATED_BYTES = 64 << 20
 
 def pack_chunk(kind: bytes, body: bytes) -> bytes:
     """A chunk as it is stored."""
-    return CHUNK_HEADER.pack(len(body), kind) + body + struct.pack(">I", zlib.crc32(kind + body))
-
-
-def locate_chunks(data: bytes) -> Iterator[tuple[bytes, slice]]:
-    """The type and the place of each chunk, up to IEND. The last one of a cut-off file reaches beyond the data."""
-    start = SIGNATURE_BYTES
-    kind = b""
-    while kind != b"IEND" and start + CHUNK_HEADER.size <= len(data):
-        length, kind = CHUNK_HEADER.unpack_from(data, start)
-        end = start + CHUNK_HEADER.size + length + CHECKSUM_BYTES
-        yield kind, slice(start, end)
-        start = end
+    return struct.pack(">I4s", len(body), kind) + body + struct.pack(">I", zlib.crc32(kind + body))
 
 
 def remove_metadata(data: bytes) -> bytes:
     """The file without the chunks that `read_metadata` reads. Pillow refuses a file in which they are large."""
     view = memoryview(data)
-    kept = (view[place] for kind, place in locate_chunks(data) if kind not in METADATA_CHUNKS)
-    return b"".join([view[:SIGNATURE_BYTES], *kept])
+    kept = (view[place] for kind, place, _ in walk_png(io.BytesIO(data)) if kind not in METADATA_CHUNKS)
+    return b"".join([view[:PNG_SIGNATURE_BYTES], *kept])
 
 
 class _Inflater:
@@ -68,12 +56,12 @@ def read_metadata(data: bytes, header: Metadata) -> Metadata:
     blocks: dict[str, bytes] = {}
     texts = []
     losses = set()
-    for kind, place in locate_chunks(data):
+    for kind, _, place in walk_png(io.BytesIO(data)):
         if kind == CREDENTIALS_CHUNK:
             losses.add(Loss.OTHER_METADATA)
         if kind not in METADATA_CHUNKS:
             continue
-        body = data[place][CHUNK_HEADER.size : -CHECKSUM_BYTES]
+        body = data[place]
         try:
             if kind == b"eXIf":
                 blocks["exif"] = body

@@ -1,14 +1,11 @@
 """Finding the other view in a stereo camera's MPO or a spatial HEIC."""
 
-import io
 import re
 from contextlib import suppress
 
-import numpy as np
-
 from lumakit.errors import FileError
 from lumakit.frame import Frame
-from lumakit.io.image import jpeg, jpeg_segments
+from lumakit.io.image import heif, jpeg, jpeg_segments
 from lumakit.io.image.guards import report_damage
 from lumakit.io.image.signatures import PictureKind, detect_kind
 from lumakit.io.metadata.orientation import UPRIGHT
@@ -57,17 +54,13 @@ def _read_from_mpo(data: bytes, name: str, settings: ReadSettings, photo: Frame)
 
 def _read_from_heic(data: bytes, name: str, settings: ReadSettings) -> dict[SideInput, Frame]:
     """The main picture is one of the pair, or a third one. Two pictures of one size in no group may be a pair too."""
-    import pillow_heif
-
-    file = pillow_heif.open_heif(io.BytesIO(data))
+    file = heif.open_heic(data)
     pairs = [group["images"] for group in file.info.get("entity_groups", ()) if group["type"] == STEREO_GROUP]
     if len(file) == 2 and file[0].size == file[1].size:
         pairs.append([0, 1])
-    if not pairs:
-        return {}
-    views = {}
-    for side, index in zip((SideInput.EMBEDDED_LEFT, SideInput.EMBEDDED_RIGHT), pairs[0], strict=False):
-        if index not in (None, file.primary_index):
-            settings.check_size(name, *file[index].size)
-            views[side] = Frame(np.atleast_3d(np.array(file[index])))
-    return views
+    sides = zip((SideInput.EMBEDDED_LEFT, SideInput.EMBEDDED_RIGHT), pairs[0] if pairs else (), strict=False)
+    return {
+        side: Frame(heif.decode_part(file[index], name, settings))
+        for side, index in sides
+        if index not in (None, file.primary_index)
+    }

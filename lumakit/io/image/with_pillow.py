@@ -8,12 +8,11 @@ import numpy as np
 from PIL import Image, ImageFile, UnidentifiedImageError
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame, Loss, Metadata, Pixels
+from lumakit.frame import Frame, Metadata, Pixels
 from lumakit.io.av_frames import squeeze_grey
 from lumakit.io.image.guards import DAMAGED
 from lumakit.io.image.samples import cmyk_to_rgb
 from lumakit.io.metadata.collect import COMMENT, collect_metadata, info_to_metadata
-from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import DEFAULT_QUALITY, LOSSLESS_QUALITY, ReadSettings, WriteSettings
 
 
@@ -60,13 +59,6 @@ def _convert_to_grey_or_rgb(image: Image.Image) -> Image.Image:
     if image.has_transparency_data:
         return image.convert("RGBA")
     return image.convert("L" if image.mode == "1" else "RGB")
-
-
-def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
-    image = open_header(data, name, settings)
-    metadata = read_metadata(image)
-    frame = Frame(turn_upright(load_pixels(image), metadata.orientation), metadata=metadata)
-    return frame.with_losses(Loss.PICTURES) if getattr(image, "is_animated", False) else frame
 
 
 def save_options(frame: Frame, settings: WriteSettings) -> dict[str, object]:

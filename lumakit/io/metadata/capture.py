@@ -2,7 +2,6 @@
 
 import mmap
 import re
-import struct
 from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
@@ -41,24 +40,17 @@ def read_capture(block: bytes) -> Capture | None:
     if tags is None:
         return None
     entries = tags.first | tags.camera
-
-    def read_ratio(tag: int) -> float | None:
-        with suppress(KeyError, struct.error, ZeroDivisionError):
-            code = "II" if entries[tag].kind == ifd.RATIONAL else "ii"
-            numerator, denominator = struct.unpack(tags.reader.order + code, entries[tag].value)
-            return numerator / denominator
-        return None
-
-    seconds = read_ratio(Tag.ExposureTime)
-    if seconds is None or seconds <= 0:
+    seconds = tags.reader.read_ratio(entries, Tag.ExposureTime)
+    if seconds <= 0:
         return None
     sensitivity = tags.reader.read_integer(entries, Tag.ISOSpeedRatings) or 1
     is_metered = tags.reader.read_integers(entries, Tag.ExposureMode) == (AUTO_EXPOSURE,)
+    has_bias = Tag.ExposureBiasValue in entries
     return Capture(
-        seconds * sensitivity / (read_ratio(Tag.FNumber) or 1) ** 2,
+        seconds * sensitivity / (tags.reader.read_ratio(entries, Tag.FNumber) or 1) ** 2,
         seconds,
         _read_time(entries),
-        read_ratio(Tag.ExposureBiasValue) if is_metered else None,
+        tags.reader.read_ratio(entries, Tag.ExposureBiasValue) if is_metered and has_bias else None,
         tuple(entries[tag].value for tag in SETUP_TAGS if tag in entries),
     )
 

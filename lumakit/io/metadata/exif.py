@@ -5,6 +5,7 @@ start of the block, in layouts that only their makers know. So a block is patche
 moved unless it is of a kind that allows it.
 """
 
+import struct
 from dataclasses import dataclass
 
 from PIL.ExifTags import IFD, Interop
@@ -78,14 +79,8 @@ def read_orientation(tags: Tags) -> int:
 def read_dpi(tags: Tags) -> tuple[float, float]:
     """Dots per inch across and down, or zeros."""
     units_per_inch = UNITS_PER_INCH.get(tags.reader.read_integer(tags.first, Tag.ResolutionUnit, INCH), 0)
-
-    def read_ratio(tag: int) -> float:
-        match tags.reader.read_integers(tags.first, tag):
-            case (numerator, denominator) if denominator:
-                return numerator / denominator
-        return 0
-
-    return read_ratio(Tag.XResolution) * units_per_inch, read_ratio(Tag.YResolution) * units_per_inch
+    across, down = (tags.reader.read_ratio(tags.first, tag) for tag in (Tag.XResolution, Tag.YResolution))
+    return across * units_per_inch, down * units_per_inch
 
 
 def is_adobe_rgb(tags: Tags) -> bool:
@@ -104,9 +99,8 @@ def mark_as_srgb(block: bytes) -> bytes:
     patched = bytearray(tags.reader.data)
     if index := tags.interop.get(Interop.InteropIndex):
         patched[index.offset : index.offset + len(SRGB_INDEX)] = SRGB_INDEX
-    if colour_space := tags.camera.get(Tag.ColorSpace):
-        value = ifd.Writer(tags.reader.order).make_entry(ifd.SHORT, [SRGB]).value
-        patched[colour_space.offset : colour_space.offset + len(value)] = value
+    if (colour_space := tags.camera.get(Tag.ColorSpace)) and len(colour_space.value) > 1:
+        _patch_shorts(patched, tags, colour_space, [SRGB])
     return PREFIX + patched
 
 
@@ -133,9 +127,11 @@ def _turn_subject_area(block: bytearray, tags: Tags, stored_size: tuple[int, int
         box = turn_box(Box(*values) if is_rectangle else Box(*values[:2]), read_orientation(tags), stored_size)
         turned = [round(value) for value in (box if is_rectangle else (box.x, box.y, *values[2:]))]
         if all(0 <= value <= 0xFFFF for value in turned):
-            value = ifd.Writer(tags.reader.order).make_entry(ifd.SHORT, turned).value
-            start = tags.camera[tag].offset
-            block[start : start + len(value)] = value
+            _patch_shorts(block, tags, tags.camera[tag], turned)
+
+
+def _patch_shorts(block: bytearray, tags: Tags, entry: ifd.Entry, values: list[int]) -> None:
+    struct.pack_into(f"{tags.reader.order}{len(values)}H", block, entry.offset, *values)
 
 
 def _erase_thumbnail(block: bytearray, tags: Tags) -> None:

@@ -13,21 +13,9 @@ from lumakit.io.metadata.exif import mark_as_srgb
 
 # Where a profile's header names the colour space of the pixels that it describes.
 COLOUR_SPACE_FIELD = slice(16, 20)
-HEADER_BYTES = 128
-TAG_ENTRY_BYTES = 12
-# XYZ of the white that all profiles are adapted to (D50), and of the primaries of two colour spaces under it.
-PROFILE_WHITE = (0.9642, 1.0, 0.82491)
-ADOBE_RGB_COLORANTS = {
-    b"rXYZ": (0.60974, 0.31111, 0.01947),
-    b"gXYZ": (0.20528, 0.62567, 0.06087),
-    b"bXYZ": (0.14919, 0.06322, 0.74457),
-}
-SRGB_COLORANTS = {
-    b"rXYZ": (0.43607, 0.22249, 0.01392),
-    b"gXYZ": (0.38515, 0.71687, 0.09708),
-    b"bXYZ": (0.14307, 0.06061, 0.71410),
-}
-ADOBE_RGB_GAMMA = 563 / 256
+# Where it has the time at which it was made, and a fixed one, so that the same input gives the same output.
+DATE_FIELD = slice(24, 36)
+FIXED_DATE = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)
 # Code 128 becomes 188 in sRGB under a linear curve, and 146 under gamma 1.8, the flattest of the usual display curves.
 MIN_LINEAR_MID_GREY = 170
 
@@ -70,43 +58,20 @@ def read_primaries(icc: bytes) -> Primaries:
 
 
 def build_adobe_rgb_profile() -> bytes:
-    return _build_profile(b"Compatible with Adobe RGB (1998)", ADOBE_RGB_GAMMA, ADOBE_RGB_COLORANTS)
+    return _build_profile("adobergb")
 
 
 def build_linear_profile(is_grey: bool) -> bytes:
     """A profile for linear light in grey, or in the primaries of sRGB."""
-    return _build_profile(b"Linear", 1, {} if is_grey else SRGB_COLORANTS)
+    return _build_profile("gray", gamma=1.0) if is_grey else _build_profile("linearrgb")
 
 
-def _build_profile(title: bytes, gamma: float, colorants: dict[bytes, tuple[float, float, float]]) -> bytes:
-    """A version 2 display profile. Without colorants it is for grey."""
-    title += b"\0"
-    curve = b"curv" + struct.pack(">4xIH2x", 1, round(gamma * 256))
-    tags = {
-        # The zeros are the title's empty Unicode and Macintosh versions.
-        b"desc": b"desc" + struct.pack(">4xI", len(title)) + title + bytes(78),
-        b"cprt": b"text\0\0\0\0No copyright\0",
-        b"wtpt": b"XYZ \0\0\0\0" + _pack_xyz(PROFILE_WHITE),
-        **{name: b"XYZ \0\0\0\0" + _pack_xyz(xyz) for name, xyz in colorants.items()},
-        **dict.fromkeys((b"rTRC", b"gTRC", b"bTRC") if colorants else (b"kTRC",), curve),
-    }
-    table = struct.pack(">I", len(tags))
-    values_start = HEADER_BYTES + len(table) + TAG_ENTRY_BYTES * len(tags)
-    values = b""
-    for name, value in tags.items():
-        table += struct.pack(">4sII", name, values_start + len(values), len(value))
-        values += value + bytes(-len(value) % 4)
-    length = struct.pack(">I", values_start + len(values))
-    date = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)  # It is fixed, so that the same input gives the same output.
-    version = b"\2\x10\0\0"
-    spaces = b"RGB XYZ " if colorants else b"GRAYXYZ "
-    header = length + bytes(4) + version + b"mntr" + spaces + date + b"acsp" + bytes(28) + _pack_xyz(PROFILE_WHITE)
-    return header.ljust(HEADER_BYTES, b"\0") + table + values
+def _build_profile(kind: str, **options: object) -> bytes:
+    import imagecodecs
 
-
-def _pack_xyz(xyz: tuple[float, float, float]) -> bytes:
-    """Three numbers with 16 bits after the point."""
-    return struct.pack(">3i", *(round(value * 65536) for value in xyz))
+    profile = bytearray(imagecodecs.cms_profile(kind, **options))
+    profile[DATE_FIELD] = FIXED_DATE
+    return bytes(profile)
 
 
 def remove_colour_space(metadata: Metadata) -> Metadata:

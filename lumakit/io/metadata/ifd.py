@@ -14,8 +14,8 @@ BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED = 1, 2, 3, 4, 5, 7
 # The bytes of one value, by type. Those from 16 up exist only in BigTIFF.
 TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 18: 8, 129: 1}
 BIGTIFF_TYPES = (16, 18)
-# The `struct` codes of the unsigned types. A rational is two integers.
-INTEGER_CODES = {1: "B", 3: "H", 4: "I", 5: "I", 13: "I", 16: "Q", 18: "Q"}
+# The `struct` codes of the types that are read as numbers. A rational is two integers.
+INTEGER_CODES = {1: "B", 3: "H", 4: "I", 5: "I", 10: "i", 13: "I", 16: "Q", 18: "Q"}
 BYTE_ORDERS = {b"II": "<", b"MM": ">"}
 HEADER_BYTES = 8
 COUNT_BYTES = 2
@@ -82,6 +82,13 @@ class Reader:
 
     def read_integer(self, directory: Directory, tag: int, default: int = 0) -> int:
         return next(iter(self.read_integers(directory, tag)), default)
+
+    def read_ratio(self, directory: Directory, tag: int) -> float:
+        """A tag's one fraction, or 0."""
+        match self.read_integers(directory, tag):
+            case (numerator, denominator) if denominator:
+                return numerator / denominator
+        return 0
 
     def remove_entries(self, target: bytearray, offset: int, tags: Collection[int]) -> None:
         """In a copy of an EXIF block, close up a directory over `tags` and make it the last. No value moves."""

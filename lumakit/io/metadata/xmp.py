@@ -4,7 +4,7 @@ import hashlib
 import re
 
 from lumakit.frame import Loss
-from lumakit.io.metadata.xml_spans import Edit, apply_edits, find_nodes
+from lumakit.io.metadata.xml_spans import Edit, Node, apply_edits, find_nodes
 
 # Properties that describe the old pixels, or parts of the old file that are not carried over.
 _STALE_NAMES = (
@@ -24,15 +24,19 @@ _SIGNS_OF_LOSS = {
     Loss.MOTION_CLIP: rb"Camera:(?:MotionPhoto|MicroVideo)(?:=[\"']|>)1",
 }
 _RDF_END = b"</rdf:RDF>"
-_EMPTY_PACKET = (
-    b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
-    b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF></x:xmpmeta>'
-)
 _EXTENSION_NOTE = (
     b'<rdf:Description rdf:about="" xmlns:xmpNote="http://ns.adobe.com/xmp/note/" xmpNote:HasExtendedXMP="%b"/>'
 )
 # An extension is named by its MD5 checksum, in this many hexadecimal digits.
 DIGEST_BYTES = 32
+
+
+def format_packet(attributes: str = "", elements: str = "") -> bytes:
+    """A packet with these properties."""
+    return (
+        '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
+        f'<rdf:Description rdf:about="" {attributes}>{elements}</rdf:Description></rdf:RDF></x:xmpmeta>'
+    ).encode()
 
 
 def remove_stale_properties(packet: bytes) -> bytes:
@@ -53,14 +57,11 @@ def read_property(packet: bytes, name: str) -> bytes:
 
 def merge_extension(packet: bytes, extension: bytes) -> bytes | None:
     """One packet with the properties of both, or None if either is malformed."""
-    rdf = next((node for node in find_nodes(extension) if node.name == b"rdf:RDF"), None)
-    if rdf is None or _RDF_END not in packet:
+    own_rdf, rdf = _find_rdf(packet), _find_rdf(extension)
+    if own_rdf is None or rdf is None or _RDF_END not in packet:
         return None
     # The descriptions may rely on prefixes that the extension's root declares, so that root's attributes go with them.
     declarations = [node for node in rdf.children if node.name.startswith(b"xmlns:")]
-    own_rdf = next((node for node in find_nodes(packet) if node.name == b"rdf:RDF"), None)
-    if own_rdf is None:
-        return None
     declared = {node.name for node in own_rdf.children}
     missing = b"".join(extension[node.whole] for node in declarations if node.name not in declared)
     name_end = own_rdf.whole.start + len(b"<rdf:RDF")
@@ -91,7 +92,7 @@ def split_extension(packet: bytes, max_bytes: int) -> tuple[bytes, bytes]:
     main = apply_edits(packet, map(Edit, moving))
     extension = apply_edits(packet, map(Edit, staying))
     if len(main) > room or _RDF_END not in main:
-        main, extension = _EMPTY_PACKET, packet
+        main, extension = format_packet(), packet
     return main.replace(_RDF_END, _EXTENSION_NOTE % digest_of(extension) + _RDF_END, 1), extension
 
 
@@ -101,6 +102,10 @@ def digest_of(extension: bytes) -> bytes:
 
 def _locate_properties(packet: bytes) -> list[slice]:
     """The places of the outermost properties."""
-    roots = [node for node in find_nodes(packet) if node.name == b"rdf:RDF"]
-    members = [member for root in roots[:1] for description in root.children for member in description.children]
+    rdf = _find_rdf(packet)
+    members = [member for description in (rdf.children if rdf else ()) for member in description.children]
     return [member.whole for member in members if not member.name.startswith((b"xmlns", b"rdf:", b"xml:"))]
+
+
+def _find_rdf(packet: bytes) -> Node | None:
+    return next((node for node in find_nodes(packet) if node.name == b"rdf:RDF"), None)

@@ -8,13 +8,16 @@ import numpy as np
 import pytest
 from hdr_helpers import HEIGHT, SCENE, WIDTH, plan, process, stops_off
 from helpers import convert, load, save
+from picture_helpers import build_heic, encode
 from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
 import lumakit
 from lumakit.frame import GainMap, GainScale
-from lumakit.io.metadata import gain_scales
+from lumakit.io.image import gain_map as gain_map_files
+from lumakit.io.image import jpeg_segments
+from lumakit.io.metadata import icc, xmp
 from lumakit.ops.filters.gain_maps import refit_gain_map
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -77,16 +80,49 @@ def test_an_iphones_gain_map_is_read_and_kept(in_xmp, tags, ratio):
         np.testing.assert_allclose(light[16, [8, 40], 1], [GREY_LIGHT, GREY_LIGHT * ratio], rtol=0.02)
 
 
+def test_a_code_is_raised_to_the_inverse_of_the_gamma():
+    save_with_map(TWO_STOPS.replace(b"/>", b' hdrgm:Gamma="2"/>'), np.full_like(HALVES, 64))
+    convert("a.jpg", "b.jpg")
+    for light in (read_radiance("a.jpg"), decode_hdr("b.jpg")):  # The root of a quarter is half of the two stops.
+        np.testing.assert_allclose(light, 2 * GREY_LIGHT, rtol=0.02)
+
+
+def test_the_map_of_an_iphones_heic_is_a_share_of_the_headroom_on_the_video_curve():
+    photo, codes = np.full((64, 64, 3), 188, np.uint8), np.full((64, 64), 128, np.uint8)
+    items = [(b"Exif", b"", b"\0\0\0\6" + apple_exif(150, 0))]
+    Path("a.heic").write_bytes(build_heic(photo, {b"urn:com:apple:photo:2020:aux:hdrgainmap": codes}, items))
+    convert("a.heic", "b.jpg")
+    for light in (read_radiance("a.heic"), decode_hdr("b.jpg")):  # Code 128 is 0.261 on the curve of BT.709.
+        np.testing.assert_allclose(light, GREY_LIGHT * (1 + 7 * 0.261), rtol=0.02)
+
+
+def save_with_iso_block(block, **map_options):
+    codes = encode(np.full((8, 12, 3), 255, np.uint8), "jpeg", **map_options)
+    codes = jpeg_segments.insert(codes, jpeg_segments.ISO_GAIN_MAP.make(block))
+    Path("a.jpg").write_bytes(jpeg_segments.append_picture(encode(GREY, "jpeg"), codes))
+    return "a.jpg"
+
+
+@pytest.mark.parametrize(("uses_base_colours", "red"), [(True, 2), (False, 2.398)])
+def test_a_gain_applies_in_the_colour_space_that_the_map_names(uses_base_colours, red):
+    """Adobe RGB's red is 1.398 times as strong as sRGB's."""
+    scale = GainScale.up_to(1)._replace(high=(1, 0, 0))
+    save_with_iso_block(gain_map_files.pack_iso(scale, uses_base_colours), icc_profile=icc.build_adobe_rgb_profile())
+    convert("a.jpg", "b.jpg")
+    for name in ("a.jpg", "b.jpg"):
+        np.testing.assert_allclose(read_radiance(name)[9, 9], GREY_LIGHT * np.float32([red, 1, 1]), rtol=0.02)
+
+
 def test_isos_numbers_survive_a_round_trip():
     scale = GainScale((-1, -0.5, 0), (1, 2, 3), (1, 2, 0.5), (0.25,) * 3, (0.125,) * 3, (0.5, 3))
-    assert gain_scales.read_iso(gain_scales.pack_iso(scale, uses_base_colours=False)) == (scale, False)
-    assert gain_scales.read_xmp(gain_scales.format_xmp(scale)) == scale
+    assert gain_map_files.read_iso(gain_map_files.pack_iso(scale, uses_base_colours=False)) == (scale, False)
+    assert gain_map_files.read_xmp(gain_map_files.format_xmp(scale)) == scale
 
 
 def test_an_edit_keeps_the_map_and_the_photos_own_xmp(caplog):
     convert(save_by_libultrahdr(), "b.jpg")
     assert stops_off(decode_hdr("b.jpg"), decode_hdr("a.jpg")).mean() < 0.04
-    packet = gain_scales.format_packet('dc:title="Lamps"', "")
+    packet = xmp.format_packet('dc:title="Lamps" hdrgm:Version="1.0"')
     convert(save_with_map(xmp=packet), "c.jpg")
     convert("c.jpg", "d.jpg")
     with Image.open("d.jpg") as result:
