@@ -74,10 +74,7 @@ def _read_member(path: str, settings: ReadSettings) -> Frame | None:
     """None for a file that cannot be read, if it is to be skipped."""
     try:
         with _report_read_errors(path), open(path, "rb") as file:
-            data = file.read()
-        if not data:
-            raise FileError(path, "the file is empty")
-        return decoders.decode(data, path, settings)
+            return decoders.decode(file.read(), path, settings)
     except SizeLimitError:
         raise
     except FileError as error:
@@ -104,13 +101,8 @@ def _read_sequence(name: str, paths: Sequence[str], settings: ReadSettings, inde
     if not indexes:
         raise FileError(name, f"none of its {len(paths)} frames can be read")
     if skipped:
-        log.warning(
-            "%s: skipped %d of %d frames that cannot be read, starting with %s",
-            name,
-            len(skipped),
-            len(paths),
-            skipped[0],
-        )
+        message = "%s: skipped %d of %d frames that cannot be read, starting with %s"
+        log.warning(message, name, len(skipped), len(paths), skipped[0])
 
 
 def format_size(size: tuple[int, int]) -> str:

@@ -49,16 +49,3 @@ def check_value_count(name: str, value_count: int, settings: ReadSettings) -> No
     if value_count > settings.max_megapixels * 1e6 * MAX_CHANNELS_AT_LIMIT:
         limit = f"the limit of {settings.max_megapixels:g} megapixels"
         raise SizeLimitError(name, f"counting all its channels, it is over {limit}; raise it with --max-megapixels")
-
-
-def remove_comments(header: bytes) -> bytes:
-    """A text header without its comments, which run from # to the end of the line."""
-    return re.sub(rb"#.*", b"", header)
-
-
-def check_size_in_text_header(pattern: bytes, data: bytes, name: str, settings: ReadSettings) -> None:
-    """Refuse a picture that is too large. `pattern` finds the groups `width` and `height` in its header."""
-    size = re.search(pattern, remove_comments(data[:MAX_TEXT_HEADER_BYTES]))
-    if size is None:
-        raise FileError(name, DAMAGED)
-    settings.check_size(name, int(size["width"]), int(size["height"]))

@@ -2,27 +2,33 @@
 
 import re
 
+from lumakit.errors import FileError
 from lumakit.frame import Frame, Metadata
 from lumakit.io.av_frames import array_to_av_frame, grey_to_rgb
 from lumakit.io.image import with_ffmpeg
-from lumakit.io.image.guards import check_size_in_text_header, remove_comments
+from lumakit.io.image.guards import DAMAGED, MAX_TEXT_HEADER_BYTES
 from lumakit.io.settings import ReadSettings, WriteSettings
 
-SIZE_PATTERN = rb"^P.\s+(?P<width>\d+)\s+(?P<height>\d+)"
-PGM_WHITE_PATTERN = rb"P[25]\s+\d+\s+\d+\s+(?P<white>\d+)"
-# The value of white is looked for this far into a file, in bytes.
-PGM_HEADER_BYTES = 1024
+HEADER_PATTERN = rb"P.\s+(?P<width>\d+)\s+(?P<height>\d+)\s*(?P<white>\d*)"
 
 
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
-    check_size_in_text_header(SIZE_PATTERN, data, name, settings)
+    header = _match_header(data)
+    if header is None:
+        raise FileError(name, DAMAGED)
+    settings.check_size(name, int(header["width"]), int(header["height"]))
     codec = "pfm" if data.startswith((b"PF", b"Pf")) else "ppm"
     return with_ffmpeg.decode(codec, data, settings, Metadata())
 
 
+def _match_header(data: bytes) -> re.Match[bytes] | None:
+    """Comments run from # to the end of the line, and may stand anywhere."""
+    return re.match(HEADER_PATTERN, re.sub(rb"#.*", b"", data[:MAX_TEXT_HEADER_BYTES]))
+
+
 def read_pgm_white(data: bytes) -> int | None:
     """The stored value that means white in a PGM, or None for any other file."""
-    header = re.match(PGM_WHITE_PATTERN, remove_comments(data[:PGM_HEADER_BYTES]))
+    header = _match_header(data) if data.startswith((b"P2", b"P5")) else None
     return int(header["white"]) if header else None
 
 
