@@ -198,10 +198,6 @@ def _reduce_row(wide: Pixels, step: int, first: float, largest: int, halves: Pix
             before, left, right = odds[x], evens[x], odds[x + 1]
             codes[x] = _round_to_code(np.float32(0.5) * (left + right) + before_share * (before - right), largest)
         return
-    if step == 1:
-        for x in range(len(wide)):
-            codes[x] = _round_to_code(wide[x], largest)
-        return
     for x in range(len(wide) // step):
         total = np.float32(0)
         for pixel in range(-(step // 2), step):

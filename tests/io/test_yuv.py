@@ -7,7 +7,7 @@ from video_helpers import first_frame
 import lumakit
 from lumakit.io import colour_codes as codes
 from lumakit.io import yuv
-from lumakit.io.video.siting import read_siting
+from lumakit.io.video.source import read_siting
 
 PLANAR = ["yuv420p", "yuv422p", "yuv444p", "yuv440p", "yuv411p", "yuv410p", "yuv420p10le", "yuv422p12le"]
 SITINGS = {"left": (0, 0.5), "center": (0.5, 0.5), "topleft": (0, 0)}

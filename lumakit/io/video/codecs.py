@@ -6,9 +6,8 @@ import av
 
 from lumakit.frame import Frame
 from lumakit.io.av_frames import ARRAY_FORMATS, bit_depth
-from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.settings import DEFAULT_QUALITY, WriteSettings
-from lumakit.io.video.side_data import LightLevels
+from lumakit.io.video.side_data import Extras
 
 # FFmpeg's encoder for each name that --codec offers. Any other name goes to FFmpeg as it is.
 ENCODERS = {
@@ -62,16 +61,12 @@ class Capacity:
     tags: bool
 
 
-def choose_encoder(container: str, codec: str | None, is_deep: bool, is_hdr: bool) -> str:
+def choose_encoder(container: str, codec: str | None, is_deep: bool = False, is_hdr: bool = False) -> str:
     """FFmpeg's name for the encoder of `codec`, or of the container's default."""
     if not codec and container == "webm" and is_hdr:
         codec = WEBM_HDR_CODEC
     codec = codec or DEFAULT_CODECS.get(container) or ("hevc" if is_deep else "h264")
     return ENCODERS.get(codec.lower(), codec)
-
-
-def choose_encoder_for(frame: Frame, container: str, codec: str | None) -> str:
-    return choose_encoder(container, codec, frame.is_16_bit, frame.encoding in HDR_ENCODINGS)
 
 
 def holds_tags(encoder_name: str, container: str) -> bool:
@@ -106,8 +101,7 @@ def _list_deep_formats(encoder: av.Codec) -> list[str]:
 
 def is_intermediate(codec: str | None, container: str) -> bool:
     """Whether this is video for further editing, which keeps alpha and every bit."""
-    name = codec or DEFAULT_CODECS.get(container, "")
-    return ENCODERS.get(name.lower(), name) in INTERMEDIATE_ENCODERS
+    return choose_encoder(container, codec) in INTERMEDIATE_ENCODERS
 
 
 def choose_pixel_format(encoder: av.Codec, container: str, frame: Frame) -> str:
@@ -137,9 +131,7 @@ def _choose_ffv1_format(frame: Frame) -> str:
     return "gbrp16le" if frame.is_16_bit else "bgr0"
 
 
-def choose_options(
-    encoder_name: str, frame: Frame, settings: WriteSettings, light_levels: LightLevels
-) -> dict[str, str]:
+def choose_options(encoder_name: str, frame: Frame, settings: WriteSettings, extras: Extras) -> dict[str, str]:
     """The encoder's options, among which the user's own win."""
     options = dict(DEFAULT_OPTIONS.get(encoder_name, {}))
     if settings.quality and "crf" in options:
@@ -149,15 +141,15 @@ def choose_options(
         options["profile"] = PRORES_4444
     options.update(settings.encoder_options)
 
-    if parameters := _list_own_parameters(encoder_name, settings.threads, light_levels):
+    if parameters := _list_own_parameters(encoder_name, settings.threads, extras):
         key = f"{encoder_name.removeprefix('lib')}-params"
         options[key] = ":".join([*parameters, options[key]] if key in options else parameters)
     return options
 
 
-def _list_own_parameters(encoder_name: str, threads: int, light_levels: LightLevels) -> list[str]:
+def _list_own_parameters(encoder_name: str, threads: int, extras: Extras) -> list[str]:
     """The settings that FFmpeg has no options for, and passes to the encoder's library as one list."""
-    display, content = light_levels.display, light_levels.content
+    display, content = extras.display, extras.content
     in_steps = display and MASTERING_DISPLAY_TEMPLATE.format(*display.to_steps())
     brightest = content and f"{content.brightest_pixel},{content.brightest_frame}"
     parameters: dict[str, object] = {}

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 
 import av
 from av.container import InputContainer
@@ -52,6 +53,7 @@ class PictureDecoder:
         self._settings = settings
         self._frame_count = 0
         self._has_demux_failed = False
+        self._refuse_unless_salvaging = partial(settings.refuse_unless_salvaging, name)
         self._coverage = Coverage(container, stream, rate)
         self._damage = DamageCount(rate)
 
@@ -107,9 +109,6 @@ class PictureDecoder:
 
     def _describe_error(self, error: av.FFmpegError) -> str:
         return f"the video is damaged or cut off after {self._frame_count} frames ({cause_of(error)})"
-
-    def _refuse_unless_salvaging(self, cause: str) -> None:
-        self._settings.refuse_unless_salvaging(self._name, cause)
 
     def _report_end(self) -> None:
         is_cut_off = self._has_demux_failed or self._coverage.is_cut_off()

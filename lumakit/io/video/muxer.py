@@ -4,10 +4,11 @@ import io
 from typing import IO
 
 import av
+from av.stream import Stream
 
-from lumakit.io.video.extras import Extras
 from lumakit.io.video.headers import matroska
 from lumakit.io.video.headers.editing import EditingPipe, choose_edit
+from lumakit.io.video.side_data import Extras
 from lumakit.io.video.tags import KEEP_TAG_BYTES
 
 
@@ -32,6 +33,18 @@ class Muxer:
         self.output.close()
         if self._final_edit and not self._final_edit(self._file):
             raise ValueError("the header is incomplete")
+
+
+def write_trial_header(stream: Stream, container: str, **options: str) -> bytes | None:
+    """The header of a file with only a copy of this stream, or None if the container does not take it."""
+    header = io.BytesIO()
+    try:
+        with av.open(header, "w", format=container, container_options=options) as trial:
+            trial.add_stream_from_template(stream, opaque=True)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return None
+    return header.getvalue()
 
 
 def _choose_options(container: str, is_fragmented: bool, is_edited: bool) -> dict[str, str]:

@@ -18,12 +18,11 @@ from lumakit.frame import Frame, Metadata, Pixels
 from lumakit.io.av_frames import allowing_unused_options, av_frame_to_array
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings
+from lumakit.io.video import side_data
 from lumakit.io.video.clock import Packet
 from lumakit.io.video.decoder import PictureDecoder
 from lumakit.io.video.deinterlace import deinterlace
-from lumakit.io.video.side_data import PER_FRAME_TITLES, wraps_round
-from lumakit.io.video.siting import read_siting
-from lumakit.io.video.source import SourcePicture, TimedPicture, describe_picture, read_colour
+from lumakit.io.video.source import SourcePicture, TimedPicture, describe_picture, read_colour, read_siting
 from lumakit.io.video.tags import KEEP_TAG_BYTES
 
 log = logging.getLogger(__name__)
@@ -151,7 +150,8 @@ class VideoReader:
         # Many streams state their rotation only once, so a frame that says nothing is no change.
         if "DISPLAYMATRIX" in later.side_data and later.orientation != self.picture.orientation:
             self._warn_once("%s: its rotation changes midway, but all frames are turned like the first")
-        if not PER_FRAME_TITLES.keys().isdisjoint(later.side_data.keys() - self.picture.side_data.keys()):
+        new = later.side_data.keys() - self.picture.side_data.keys()
+        if new & {*side_data.DYNAMIC_HDR_TITLES, "A53_CC"}:
             self._warn_once("%s: the output does not keep the captions or HDR metadata that start midway")
 
     def _decode_with_times(self) -> Iterator[TimedPicture]:
@@ -208,12 +208,6 @@ class VideoReader:
         if pixels.shape[:2] != first.size or timed.widening != 1:
             self._warn_once("%s: its size changes midway, so later frames are fitted into the first size")
             pixels = _fit_between_bars(pixels, timed.widening, first.size)
-        encoding, primaries = first.colour.space
-        return Frame(
-            turn_upright(pixels, first.orientation),
-            encoding,
-            primaries,
-            Metadata(orientation=first.orientation, wraps_round=wraps_round(first.side_data)),
-            time=timed.time,
-            duration=timed.duration,
-        )
+        wraps_round = side_data.read_projection_code(first.side_data) == side_data.WHOLE_EQUIRECTANGULAR_CODE
+        metadata = Metadata(orientation=first.orientation, wraps_round=wraps_round)
+        return Frame(turn_upright(pixels, first.orientation), *first.colour.space, metadata, timed.time, timed.duration)

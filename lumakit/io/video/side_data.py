@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
 from typing import NamedTuple
@@ -13,18 +13,19 @@ LUMINANCE_STEPS = 10_000
 # In cd/m². Light levels are stored in 16 bits, so a file that claims more is cut to this.
 MAX_LUMINANCE = 0xFFFF
 # FFmpeg's codes for projections: whole and partial equirectangular ones, a cube map, and an ordinary flat picture.
-EQUIRECTANGULAR_CODES = (0, 2)
+WHOLE_EQUIRECTANGULAR_CODE = 0
+PARTIAL_EQUIRECTANGULAR_CODE = 2
 CUBE_MAP_CODE = 1
 RECTILINEAR_CODE = 4
 # FFmpeg's codes for a picture that has one view, or does not say.
 ONE_VIEW_CODES = (0, 8)
-# Side data that describes single frames, and that no encoder here takes, by FFmpeg's names.
+# Side data that no encoder here takes, by FFmpeg's names.
 DYNAMIC_HDR_TITLES = {
     "DOVI_METADATA": "Dolby Vision metadata",
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
 }
-PER_FRAME_TITLES = {"A53_CC": "closed captions", **DYNAMIC_HDR_TITLES}
+OTHER_TITLES = {"A53_CC": "closed captions", "ICC_PROFILE": "ICC profile"}
 
 
 class MasteringDisplay(NamedTuple):
@@ -53,17 +54,7 @@ class ContentLight(NamedTuple):
     brightest_frame: int
 
 
-@dataclass(frozen=True)
-class LightLevels:
-    display: MasteringDisplay | None = None
-    content: ContentLight | None = None
-
-    def __bool__(self) -> bool:
-        return bool(self.display or self.content)
-
-
-@dataclass(frozen=True)
-class Projection:
+class Projection(NamedTuple):
     """How a 360° picture wraps the sphere, as in Google's Spherical Video V2.
 
     `pose` is yaw, pitch and roll in 1/65536 degree. `details` is the body of that standard's equi or cbmp box.
@@ -81,51 +72,65 @@ class StereoLayout(Enum):
     TOP_AND_BOTTOM = 2
 
 
-def _clamp(value: Fraction, most: int) -> Fraction:
-    return min(max(value, Fraction(0)), Fraction(most))
+@dataclass(frozen=True)
+class Extras:
+    """What PyAV cannot tell a muxer. `pixel_shape` is width over height, and `keys` are QuickTime's named tags."""
+
+    pixel_shape: Fraction = Fraction(1)
+    display: MasteringDisplay | None = None
+    content: ContentLight | None = None
+    projection: Projection | None = None
+    stereo_layout: StereoLayout | None = None
+    keys: dict[str, str] = field(default_factory=dict)
 
 
-def read_light_levels(side_data: Mapping[str, bytes]) -> LightLevels:
-    display = content = None
-    if stored := side_data.get("MASTERING_DISPLAY_METADATA"):
-        integers = struct.unpack_from("20i", stored)
-        fractions = [Fraction(top, bottom or 1) for top, bottom in zip(integers[::2], integers[1::2], strict=True)]
-        chromaticities = tuple(_clamp(value, 1) for value in fractions[:8])
-        darkest, brightest = (_clamp(value, MAX_LUMINANCE) for value in fractions[8:])
-        display = MasteringDisplay(chromaticities, darkest, brightest)
-    if stored := side_data.get("CONTENT_LIGHT_LEVEL"):
-        content = ContentLight(*(min(level, MAX_LUMINANCE) for level in struct.unpack_from("2I", stored)))
-    return LightLevels(display, content)
+def read_extras(side_data: Mapping[str, bytes]) -> Extras:
+    return Extras(
+        display=_read_display(side_data.get("MASTERING_DISPLAY_METADATA")),
+        content=_read_content(side_data.get("CONTENT_LIGHT_LEVEL")),
+        projection=_read_projection(side_data.get("SPHERICAL")),
+        stereo_layout=_read_stereo_layout(side_data.get("STEREO3D")),
+    )
 
 
-def is_spherical(side_data: Mapping[str, bytes]) -> bool:
-    return "SPHERICAL" in side_data and struct.unpack_from("i", side_data["SPHERICAL"])[0] != RECTILINEAR_CODE
-
-
-def wraps_round(side_data: Mapping[str, bytes]) -> bool:
-    """Whether the picture is a whole equirectangular one, whose left and right edges meet."""
-    return "SPHERICAL" in side_data and struct.unpack_from("i", side_data["SPHERICAL"])[0] == EQUIRECTANGULAR_CODES[0]
-
-
-def read_projection(side_data: Mapping[str, bytes]) -> Projection | None:
-    """None for a flat picture, and for a projection that the standard has no box for."""
-    if not is_spherical(side_data):
-        return None
-    code, yaw, pitch, roll, left, top, right, bottom, padding = struct.unpack_from("4i5I", side_data["SPHERICAL"])
-    if code in EQUIRECTANGULAR_CODES:
-        return Projection(False, (yaw, pitch, roll), struct.pack(">4x4I", top, bottom, left, right))
-    if code == CUBE_MAP_CODE:
-        return Projection(True, (yaw, pitch, roll), struct.pack(">8xI", padding))
-    return None
+def read_projection_code(side_data: Mapping[str, bytes]) -> int:
+    return struct.unpack_from("i", side_data["SPHERICAL"])[0] if "SPHERICAL" in side_data else RECTILINEAR_CODE
 
 
 def is_stereo(side_data: Mapping[str, bytes]) -> bool:
     return "STEREO3D" in side_data and struct.unpack_from("i", side_data["STEREO3D"])[0] not in ONE_VIEW_CODES
 
 
-def read_stereo_layout(side_data: Mapping[str, bytes]) -> StereoLayout | None:
-    """None for one view, and for a layout that MP4 cannot name."""
-    if not is_stereo(side_data):
+def _clamp(value: Fraction, most: int) -> Fraction:
+    return min(max(value, Fraction(0)), Fraction(most))
+
+
+def _read_display(stored: bytes | None) -> MasteringDisplay | None:
+    if not stored:
         return None
-    code, is_swapped = struct.unpack_from("2i", side_data["STEREO3D"])
+    integers = struct.unpack_from("20i", stored)
+    fractions = [Fraction(top, bottom or 1) for top, bottom in zip(integers[::2], integers[1::2], strict=True)]
+    darkest, brightest = (_clamp(value, MAX_LUMINANCE) for value in fractions[8:])
+    return MasteringDisplay(tuple(_clamp(value, 1) for value in fractions[:8]), darkest, brightest)
+
+
+def _read_content(stored: bytes | None) -> ContentLight | None:
+    return ContentLight(*(min(level, MAX_LUMINANCE) for level in struct.unpack_from("2I", stored))) if stored else None
+
+
+def _read_projection(stored: bytes | None) -> Projection | None:
+    """None for a flat picture, and for a projection that the standard has no box for."""
+    if not stored:
+        return None
+    code, yaw, pitch, roll, left, top, right, bottom, padding = struct.unpack_from("4i5I", stored)
+    if code in (WHOLE_EQUIRECTANGULAR_CODE, PARTIAL_EQUIRECTANGULAR_CODE):
+        return Projection(False, (yaw, pitch, roll), struct.pack(">4x4I", top, bottom, left, right))
+    return Projection(True, (yaw, pitch, roll), struct.pack(">8xI", padding)) if code == CUBE_MAP_CODE else None
+
+
+def _read_stereo_layout(stored: bytes | None) -> StereoLayout | None:
+    """None for one view, and for a layout that MP4 cannot name."""
+    if not stored:
+        return None
+    code, is_swapped = struct.unpack_from("2i", stored)
     return next((layout for layout in StereoLayout if layout.value == code and not is_swapped), None)

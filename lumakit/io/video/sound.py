@@ -1,15 +1,15 @@
 """Encoding sound again, with every channel, for a container that cannot hold it as it is."""
 
 import logging
-from typing import NamedTuple
 
 import av
-from av.container import OutputContainer
 from av.filter import Graph
+from av.stream import Stream
 
 from lumakit.errors import cause_of
 from lumakit.io.av_frames import pull_ready
 from lumakit.io.video.clock import Packet
+from lumakit.io.video.muxer import Muxer
 from lumakit.io.video.reader import VideoReader
 
 log = logging.getLogger(__name__)
@@ -30,42 +30,37 @@ MAX_DRIFT_SECONDS = 0.04
 BIT_RATE_PER_CHANNEL = 96_000
 
 
-class _EncoderChoice(NamedTuple):
-    encoder: str
-    layout: str
-    options: dict[str, str]
-
-
 def _name_layout(layout: av.AudioLayout) -> str:
     """Surround channels at the side count as those at the back, as they do in AAC and Opus."""
     return layout.name.removesuffix("(side)")
 
 
-def _choose_encoder(layout: av.AudioLayout, container: str) -> _EncoderChoice:
-    """Opus for WebM and AAC for all else, unless there are more channels than those have positions for."""
-    if layout.nb_channels not in COMMON_LAYOUTS:
-        unplaced = f"{layout.nb_channels} channels"
-        if container == "mov":
-            return _EncoderChoice("pcm_s24le", unplaced, {})
-        return _EncoderChoice("libopus", unplaced, UNPLACED_CHANNELS)
+def _choose_encoder(layout: av.AudioLayout, container: str) -> tuple[str, str, dict[str, str]]:
+    """The encoder, its layout and its options.
+
+    That is Opus for WebM and AAC for all else, unless there are more channels than those have positions for.
+    """
+    channels = layout.nb_channels
+    if channels not in COMMON_LAYOUTS:
+        unplaced = f"{channels} channels"
+        return ("pcm_s24le", unplaced, {}) if container == "mov" else ("libopus", unplaced, UNPLACED_CHANNELS)
     if container == "webm":
-        return _EncoderChoice(
-            "libopus", COMMON_LAYOUTS[layout.nb_channels], SURROUND_CHANNELS if layout.nb_channels > 2 else {}
-        )
+        return "libopus", COMMON_LAYOUTS[channels], SURROUND_CHANNELS if channels > 2 else {}
     name = _name_layout(layout)
-    return _EncoderChoice("aac", name if name in FURTHER_AAC_LAYOUTS else COMMON_LAYOUTS[layout.nb_channels], {})
+    return "aac", name if name in FURTHER_AAC_LAYOUTS else COMMON_LAYOUTS[channels], {}
 
 
 class SoundTranscoder:
     """Channels keep their order and are not mixed, unless their number changes in the middle of the track."""
 
-    def __init__(self, stream: av.AudioStream, source: VideoReader, output: OutputContainer, container: str) -> None:
+    def __init__(self, stream: Stream, source: VideoReader, muxer: Muxer) -> None:
+        assert isinstance(stream, av.AudioStream)
         self._stream = stream
         self._source = source
         decoder = stream.codec_context
-        choice = _choose_encoder(decoder.layout, container)
-        rate = decoder.rate if choice.encoder == "aac" and decoder.rate in KEPT_SAMPLE_RATES else DEFAULT_SAMPLE_RATE
-        target = output.add_stream(choice.encoder, rate, choice.options, layout=choice.layout)
+        encoder, layout, options = _choose_encoder(decoder.layout, muxer.container)
+        rate = decoder.rate if encoder == "aac" and decoder.rate in KEPT_SAMPLE_RATES else DEFAULT_SAMPLE_RATE
+        target = muxer.output.add_stream(encoder, rate, options, layout=layout)
         assert isinstance(target, av.AudioStream)
         self.target = target
         self._encoder = target.codec_context
@@ -76,10 +71,8 @@ class SoundTranscoder:
         self._was_mixed_down = False
 
         has_positions = not decoder.layout.name.endswith("channels")
-        if has_positions and decoder.channels > 2 and _name_layout(decoder.layout) != choice.layout:
-            log.warning(
-                "%s: its %s sound is marked as %s in the output", source.name, decoder.layout.name, choice.layout
-            )
+        if has_positions and decoder.channels > 2 and _name_layout(decoder.layout) != layout:
+            log.warning("%s: its %s sound is marked as %s in the output", source.name, decoder.layout.name, layout)
 
     def convert(self, packet: "Packet | None") -> list[Packet]:
         try:
@@ -95,15 +88,11 @@ class SoundTranscoder:
     def finish(self) -> list[Packet]:
         """The packets that the decoder and the encoder still hold at the end."""
         packets = [*self.convert(None), *self._drain_graph(), *self.target.encode(None)]
+        name = self._source.name
         if self._damaged_packets:
-            log.warning(
-                "%s: damaged packets of sound were left out (%d in all)", self._source.name, self._damaged_packets
-            )
+            log.warning("%s: damaged packets of sound were left out (%d in all)", name, self._damaged_packets)
         if self._was_mixed_down:
-            log.warning(
-                "%s: its sound gains channels midway, and they are mixed into those that it began with",
-                self._source.name,
-            )
+            log.warning("%s: its sound gains channels midway, and they are mixed into those that it began with", name)
         return packets
 
     def _encode(self, sound: av.AudioFrame) -> list[Packet]:

@@ -1,5 +1,6 @@
 """What a video's decoded frames say about themselves."""
 
+import re
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,10 +10,14 @@ import av
 from lumakit.frame import Encoding, Primaries
 from lumakit.io import colour_codes as codes
 from lumakit.io.metadata.orientation import UPRIGHT
+from lumakit.io.video.muxer import write_trial_header
+from lumakit.io.yuv import LEFT, Siting
 
 # Players take untagged video for BT.709 if it is at least as wide as 720p or taller than PAL, and else for BT.601.
 MIN_HD_WIDTH = 1280
 MAX_SD_HEIGHT = 576
+# Matroska's ChromaSitingHorz and ChromaSitingVert. Each is 1 for on the first pixel, and 2 for halfway.
+SITING_ELEMENTS = re.compile(rb"\x55\xb7\x81([\x01\x02])\x55\xb8\x81([\x01\x02])")
 # The EXIF orientation for the signs of a display matrix's upper left 2 × 2 entries, row by row.
 ORIENTATIONS: dict[tuple[int, ...], int] = {
     (-1, 0, 0, 1): 2,
@@ -80,6 +85,15 @@ def read_colour(picture: av.VideoFrame) -> VideoColour:
         matrix = assume_matrix(picture.height, picture.width)
     colour_range = picture.color_range or codes.LIMITED_RANGE
     return VideoColour(picture.color_trc, picture.color_primaries, matrix, picture.colorspace, colour_range)
+
+
+def read_siting(stream: av.VideoStream) -> Siting:
+    """Where the stream or its container says that chroma lies. If neither does, it is on the left, as players assume.
+
+    PyAV 18 has no attribute for that tag, but passes it on to a copy of the stream, whose header spells it out.
+    """
+    stated = SITING_ELEMENTS.search(write_trial_header(stream, "matroska", allow_raw_vfw="1") or b"")
+    return Siting(*((ord(code) - 1) / 2 for code in stated.groups())) if stated else LEFT
 
 
 def assume_matrix(height: int, width: int) -> int:

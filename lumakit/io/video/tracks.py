@@ -1,18 +1,16 @@
 """Carrying a video's sound, subtitles, cover art, further pictures, telemetry and chapters into its output."""
 
-import io
 import logging
 from fractions import Fraction
 from typing import TypeAlias
 
 import av
-from av.container import OutputContainer
 from av.stream import DataStream, Disposition, Stream
 from av.subtitles.stream import SubtitleStream
 from av.subtitles.subtitle import AssSubtitle, SubtitleSet
 
 from lumakit.io.video.clock import Packet, shift_packet
-from lumakit.io.video.muxer import Muxer
+from lumakit.io.video.muxer import Muxer, write_trial_header
 from lumakit.io.video.reader import VideoReader, is_cover_art
 from lumakit.io.video.sound import SoundTranscoder
 from lumakit.io.video.tags import read_track_tags
@@ -37,9 +35,9 @@ SUBTITLE_TIME_BASE = Fraction(1, 1000)
 class _Copier:
     """Passes a stream's packets on as they are."""
 
-    def __init__(self, source: Stream, name: str, output: OutputContainer) -> None:
-        self.target = output.add_stream_from_template(source, opaque=True)
-        self._name = name
+    def __init__(self, stream: Stream, source: VideoReader, muxer: Muxer) -> None:
+        self.target = muxer.output.add_stream_from_template(stream, opaque=True)
+        self._name = source.name
         self._last_dts: int | None = None
         self._damaged_packets = 0
 
@@ -57,29 +55,26 @@ class _Copier:
 
     def finish(self) -> list[Packet]:
         if self._damaged_packets:
-            log.warning(
-                "%s: packets of a copied track are damaged or out of order (%d in all)",
-                self._name,
-                self._damaged_packets,
-            )
+            message = "%s: packets of a copied track are damaged or out of order (%d in all)"
+            log.warning(message, self._name, self._damaged_packets)
         return []
 
 
 class _TextTranscoder:
     """Encodes text subtitles again, in the codec that the container takes."""
 
-    def __init__(self, source: SubtitleStream, output: OutputContainer, container: str) -> None:
-        self._source = source
-        target = output.add_stream(TEXT_CODEC_BY_CONTAINER[container])
-        assert isinstance(target, SubtitleStream)
-        source.codec_context.open(strict=False)  # The header with the styles is known only once it is open.
-        target.codec_context.subtitle_header = source.codec_context.subtitle_header
+    def __init__(self, stream: Stream, source: VideoReader, muxer: Muxer) -> None:
+        target = muxer.output.add_stream(TEXT_CODEC_BY_CONTAINER[muxer.container])
+        assert isinstance(stream, SubtitleStream) and isinstance(target, SubtitleStream)
+        self._stream = stream
+        stream.codec_context.open(strict=False)  # The header with the styles is known only once it is open.
+        target.codec_context.subtitle_header = stream.codec_context.subtitle_header
         target.time_base = target.codec_context.time_base = SUBTITLE_TIME_BASE
         self.target = target
 
     def convert(self, packet: Packet) -> list[Packet]:
         packets = []
-        for line in self._source.decode(packet):
+        for line in self._stream.decode(packet):
             assert isinstance(line, AssSubtitle) and packet.pts is not None
             start = round(packet.pts * packet.time_base / SUBTITLE_TIME_BASE)
             duration = round((packet.duration or 0) * packet.time_base / SUBTITLE_TIME_BASE)
@@ -107,55 +102,36 @@ def _name_codec(stream: Stream) -> str | None:
     return codec.codec.canonical_name
 
 
-def _muxer_accepts(stream: Stream, container: str) -> bool:
-    """Try writing a header for a copy of the stream."""
-    try:
-        with av.open(io.BytesIO(), "w", format=container) as trial:
-            trial.add_stream_from_template(stream, opaque=True)
-            trial.start_encoding()
-    except (av.FFmpegError, ValueError):
-        return False
-    return True
+def _is_recognised(stream: Stream, codec: str, container: str) -> bool:
+    """Whether readers would know a copy of the stream again. FFmpeg puts more into a container than that."""
+    if stream.type == "data":  # It describes only GoPro's telemetry, and this is its name for that.
+        return codec == "bin_data" and stream.container.format.name.startswith("mov") and container in ("mp4", "mov")
+    if stream.type == "video" or container not in ("mp4", "mov"):
+        return True
+    return codec.startswith(AUDIO_THAT_PLAYS[container]) if stream.type == "audio" else codec == "mov_text"
 
 
-def _can_copy(stream: Stream, container: str) -> bool:
-    codec = _name_codec(stream)
-    if codec is None:
-        return False
-    if stream.type == "data":
-        # FFmpeg describes only GoPro's telemetry so that a reader knows it again, and this is its name for that.
-        is_telemetry = codec == "bin_data" and stream.container.format.name.startswith("mov")
-        return is_telemetry and container in ("mp4", "mov") and _muxer_accepts(stream, container)
-    if container in ("mp4", "mov"):
-        if stream.type == "audio" and not codec.startswith(AUDIO_THAT_PLAYS[container]):
-            return False
-        if stream.type == "subtitle" and codec != "mov_text":
-            return False
-    return _muxer_accepts(stream, container)
-
-
-def _can_transcode(stream: Stream, container: str) -> bool:
-    codec = _name_codec(stream)
-    if stream.type == "audio":
-        return codec is not None
-    return codec in TEXT_SUBTITLES and container in TEXT_CODEC_BY_CONTAINER
-
-
-def _can_hold(stream: Stream, container: str) -> bool:
-    if container == "yuv4mpegpipe":
-        return False
+def _choose_carrier(stream: Stream, container: str) -> type[Carrier] | None:
+    """None if the container cannot hold the stream."""
     if stream.type == "attachment":
-        return container == "matroska"
+        return _Copier if container == "matroska" else None
+    codec = _name_codec(stream)
+    if codec is None or container == "yuv4mpegpipe":
+        return None
     if is_cover_art(stream):
-        return container in ("matroska", "mp4") and _name_codec(stream) in ("mjpeg", "png")
-    return _can_transcode(stream, container) or _can_copy(stream, container)
+        return _Copier if container in ("matroska", "mp4") and codec in ("mjpeg", "png") else None
+    if _is_recognised(stream, codec, container) and write_trial_header(stream, container) is not None:
+        return _Copier
+    if stream.type == "audio":
+        return SoundTranscoder
+    return _TextTranscoder if codec in TEXT_SUBTITLES and container in TEXT_CODEC_BY_CONTAINER else None
 
 
 def _describe_lost(stream: Stream) -> str:
     """A track's title, with a container that would keep it if there is one."""
     title = "cover art" if is_cover_art(stream) else STREAM_TITLES.get(stream.type, f"{stream.type} track")
     for container, extension in REMEDY_EXTENSIONS.items():
-        if _can_hold(stream, container):
+        if _choose_carrier(stream, container):
             return f"{title} (use .{extension} to keep it)"
     return f"{title} of a kind that cannot be copied"
 
@@ -170,7 +146,6 @@ class CarriedTracks:
         output, container = muxer.output, muxer.container
         self._source = source
         self._output = output
-        self._container = container
         self._carriers: dict[int, Carrier] = {}  # By the index of the input stream.
 
         lost = []
@@ -181,11 +156,16 @@ class CarriedTracks:
         for stream in source.carried_streams():
             if strip and stream.type == "data":
                 continue
+            carrier = _choose_carrier(stream, container)
             # In fragments, FFmpeg would write cover art as an empty picture track too.
-            if _can_hold(stream, container) and not (muxer.is_fragmented and is_cover_art(stream)):
-                self._add(stream)
-            else:
+            if carrier is None or (muxer.is_fragmented and is_cover_art(stream)):
                 lost.append(_describe_lost(stream))
+            elif stream.type == "attachment":
+                output.add_stream_from_template(stream)
+            elif is_cover_art(stream) and container == "matroska":
+                self._attach_cover(stream)
+            else:
+                self._add(stream, carrier(stream, source, muxer))
         if lost:
             log.warning(
                 "%s: the %s format does not keep its %s", source.name, container, ", ".join(dict.fromkeys(lost))
@@ -205,28 +185,13 @@ class CarriedTracks:
         for carrier in self._carriers.values():
             self._output.mux(carrier.finish())
 
-    def _add(self, stream: Stream) -> None:
-        if stream.type == "attachment":
-            self._output.add_stream_from_template(stream)
-            return
-        if is_cover_art(stream) and self._container == "matroska":
-            self._attach_cover(stream)
-            return
-        carrier = self._choose_carrier(stream)
+    def _add(self, stream: Stream, carrier: Carrier) -> None:
         self._carriers[stream.index] = carrier
         carrier.target.metadata.update(read_track_tags(stream))
         carrier.target.disposition = stream.disposition
         if stream.type == "video" and not is_cover_art(stream):
             carrier.target.disposition &= ~Disposition.default  # Players are to show the edited picture.
             log.warning("%s: only its first picture track is edited, and the others are copied", self._source.name)
-
-    def _choose_carrier(self, stream: Stream) -> Carrier:
-        if is_cover_art(stream) or _can_copy(stream, self._container):
-            return _Copier(stream, self._source.name, self._output)
-        if isinstance(stream, av.AudioStream):
-            return SoundTranscoder(stream, self._source, self._output, self._container)
-        assert isinstance(stream, SubtitleStream)
-        return _TextTranscoder(stream, self._output, self._container)
 
     def _attach_cover(self, stream: Stream) -> None:
         """Cover art is a stream of one picture in MP4, but an attached file in Matroska."""

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import math
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -18,12 +17,14 @@ from lumakit.errors import FileError, suggestion
 from lumakit.frame import Frame, Pixels
 from lumakit.io import yuv
 from lumakit.io.av_frames import allowing_unused_options
+from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.settings import MAX_RATE_DENOMINATOR, WriteSettings
 from lumakit.io.video import codecs, tags
 from lumakit.io.video.colour import choose_colour, convert_for_encoder, state_siting
-from lumakit.io.video.extras import Extras, choose_extras, warn_of_lost_extras
+from lumakit.io.video.extras import choose_extras, warn_of_lost_extras
 from lumakit.io.video.muxer import Muxer
 from lumakit.io.video.reader import VideoReader
+from lumakit.io.video.side_data import Extras
 from lumakit.io.video.source import VideoColour
 from lumakit.io.video.tracks import CarriedTracks
 
@@ -42,6 +43,7 @@ class VideoWriter:
     streams too. The encoder opens on the first frame, which decides its size, depth and colour.
     """
 
+    _format: av.VideoFormat
     _colour: VideoColour
     _siting: yuv.Siting
     _time_base: Fraction
@@ -74,10 +76,8 @@ class VideoWriter:
     def write(self, frame: Frame) -> None:
         if self._stream is None:
             self._stream = self._open_stream(frame)
-        codec = self._stream.codec_context
-        pixels = _pad_with_edge(frame.pixels, codec.height, codec.width)
-        assert codec.format is not None
-        picture = convert_for_encoder(pixels, codec.format, self._colour, self._siting, self._reformatter)
+        pixels = _pad_to_whole_blocks(frame.pixels, self._format)
+        picture = convert_for_encoder(pixels, self._format, self._colour, self._siting, self._reformatter)
         self._set_time(picture, frame)
         if self._tracks:
             self._tracks.catch_up()
@@ -121,16 +121,18 @@ class VideoWriter:
 
     def _open_encoder(self, output: OutputContainer, first: Frame, extras: Extras) -> av.VideoStream:
         source = self._source
-        encoder_name = codecs.choose_encoder_for(first, self._container, self._settings.codec)
+        is_hdr = first.encoding in HDR_ENCODINGS
+        encoder_name = codecs.choose_encoder(self._container, self._settings.codec, first.is_16_bit, is_hdr)
         encoder = self._find_encoder(encoder_name)
         rate = source.rate if source else (1 / first.duration).limit_denominator(MAX_RATE_DENOMINATOR)
         stream = self._add_stream(output, encoder_name, rate)
 
-        options = codecs.choose_options(encoder_name, first, self._settings, extras.light_levels)
+        options = codecs.choose_options(encoder_name, first, self._settings, extras)
         pixel_format = options.pop("pix_fmt", None) or codecs.choose_pixel_format(encoder, self._container, first)
         codec = stream.codec_context
         codec.pix_fmt = pixel_format
-        codec.height, codec.width = _round_up_to_whole_chroma(first.size, pixel_format)
+        self._format = av.VideoFormat(pixel_format)
+        codec.height, codec.width, _ = _pad_to_whole_blocks(first.pixels, self._format).shape
         self._siting = state_siting(encoder, options)
         codec.options = options
         codec.thread_type = "AUTO"
@@ -139,9 +141,7 @@ class VideoWriter:
         self._time_base = self._choose_time_base(rate)
         stream.time_base = codec.time_base = self._time_base
         holds_tags = codecs.holds_tags(encoder_name, self._container)
-        self._colour = choose_colour(
-            first, av.VideoFormat(pixel_format), source.picture if source else None, holds_tags
-        )
+        self._colour = choose_colour(first, self._format, source.picture if source else None, holds_tags)
         self._tag_pictures(codec, extras.pixel_shape)
 
         with allowing_unused_options():
@@ -149,7 +149,7 @@ class VideoWriter:
         # Opening takes out every option that the encoder knows.
         if unknown := codec.options.keys() & dict(self._settings.encoder_options):
             raise FileError(self._name, f"{encoder_name} has no option '{min(unknown)}'; check --encoder-option")
-        if self._carries_tracks and first.is_16_bit and yuv.bit_depth(av.VideoFormat(pixel_format)) <= 8:
+        if self._carries_tracks and first.is_16_bit and yuv.bit_depth(self._format) <= 8:
             log.warning("%s: %s writes only 8 bits here; --codec av1 keeps 10 bits", self._name, codec.name)
         return stream
 
@@ -240,17 +240,7 @@ def _can_hold(container: str, encoder_name: str) -> bool:
     return True
 
 
-def _round_up_to_whole_chroma(size: tuple[int, int], pixel_format: str) -> tuple[int, int]:
-    """The height and width to encode, which for 4:2:0 must both be even."""
-    step_down, step_across = yuv.block_size(av.VideoFormat(pixel_format))
-    height, width = size
-    return math.ceil(height / step_down) * step_down, math.ceil(width / step_across) * step_across
-
-
-def _pad_with_edge(pixels: Pixels, height: int, width: int) -> Pixels:
-    """Repeat the last row and column up to this size."""
-    if pixels.shape[:2] == (height, width):
-        return pixels
-    missing_rows = height - pixels.shape[0]
-    missing_columns = width - pixels.shape[1]
-    return np.pad(pixels, ((0, missing_rows), (0, missing_columns), (0, 0)), "edge")
+def _pad_to_whole_blocks(pixels: Pixels, pixel_format: av.VideoFormat) -> Pixels:
+    """Repeat the last row and column as far as chroma needs. For 4:2:0, both sides must be even."""
+    rows, columns = -np.array(pixels.shape[:2]) % yuv.block_size(pixel_format)
+    return np.pad(pixels, ((0, rows), (0, columns), (0, 0)), "edge") if rows or columns else pixels

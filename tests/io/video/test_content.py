@@ -10,7 +10,7 @@ from helpers import convert, ffmpeg, load, load_video, needs_ffmpeg, psnr
 from video_helpers import first_frame, join, pattern, probe_stream, side_data, write_through_pipe
 
 from lumakit.io import formats
-from lumakit.io.video.side_data import read_light_levels
+from lumakit.io.video.side_data import read_extras
 
 pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("here")]
 PQ_TRANSFER = 16
@@ -159,7 +159,7 @@ def test_hdr_keeps_depth_tags_and_light_levels(hdr10, target, codec, caplog):
     frame = first_frame(target)
     assert (frame.color_trc, frame.color_primaries) == (PQ_TRANSFER, 9)
     assert frame.format.components[0].bits >= 10
-    before, after = (read_light_levels(side_data(path)) for path in (hdr10, target))
+    before, after = (read_extras(side_data(path)) for path in (hdr10, target))
     assert after.content == (1000, 400)
     # AV1 counts chromaticity and luminance in other steps.
     np.testing.assert_allclose(np.float64(after.display.to_values()), np.float64(before.display.to_values()), atol=1e-4)

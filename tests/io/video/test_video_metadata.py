@@ -8,9 +8,8 @@ import pytest
 from helpers import convert, ffmpeg, load_video, needs_ffmpeg, probe
 from video_helpers import pattern, side_data, write_through_pipe
 
-from lumakit.io.video.extras import Extras
 from lumakit.io.video.headers import mp4
-from lumakit.io.video.side_data import Projection, StereoLayout
+from lumakit.io.video.side_data import Extras, Projection, StereoLayout
 
 pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("here")]
 TONE = ("-f", "lavfi", "-i", "sine=d=0.2")

@@ -7,8 +7,8 @@ from fractions import Fraction
 from functools import partial
 from typing import IO, TYPE_CHECKING, TypeAlias
 
-from lumakit.io.video.extras import Extras
 from lumakit.io.video.headers import matroska, mp4
+from lumakit.io.video.side_data import Extras
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -19,11 +19,13 @@ HeaderEdit: TypeAlias = Callable[[IO[bytes]], bool]
 
 def choose_edit(container: str, extras: Extras) -> HeaderEdit | None:
     """None if FFmpeg's own header says all that the container can."""
-    if container in ("mp4", "mov") and mp4.is_needed(extras):
+    if extras == Extras():
+        return None
+    if container in ("mp4", "mov"):
         return partial(mp4.add_extras, extras=extras)
-    if container in ("matroska", "webm") and matroska.is_needed(extras):
+    if container in ("matroska", "webm"):
         return partial(matroska.add_extras, extras=extras, is_webm=container == "webm")
-    if container == "yuv4mpegpipe" and extras.pixel_shape != 1:
+    if container == "yuv4mpegpipe":
         return partial(_set_y4m_pixel_shape, pixel_shape=extras.pixel_shape)
     return None
 

@@ -10,8 +10,7 @@ from enum import IntEnum
 from fractions import Fraction
 from typing import IO
 
-from lumakit.io.video.extras import Extras
-from lumakit.io.video.side_data import LightLevels, Projection, StereoLayout
+from lumakit.io.video.side_data import Extras, Projection, StereoLayout
 
 # All the extras together take under 250 bytes.
 PADDING = " " * 300
@@ -56,10 +55,6 @@ class Id(IntEnum):
     YAW = 0x7673  # Pitch and roll follow.
 
 
-def is_needed(extras: Extras) -> bool:
-    return bool(extras.pixel_shape != 1 or extras.light_levels or extras.projection or extras.stereo_layout)
-
-
 def add_extras(file: IO[bytes], extras: Extras, is_webm: bool) -> bool:
     """Edit the file in place. Returns False if it does not have its whole header yet."""
     file.seek(0)
@@ -101,19 +96,19 @@ def _edit_video(video: bytes, extras: Extras, is_webm: bool) -> bytes:
         elements[Id.DISPLAY_HEIGHT] = _encode_integer(shown_height)
     if extras.stereo_layout:
         elements[Id.STEREO_MODE] = _encode_integer(STEREO_MODES[extras.stereo_layout])
-    if extras.light_levels:
-        elements[Id.COLOUR] = elements.get(Id.COLOUR, b"") + _pack_light_levels(extras.light_levels)
+    if light_levels := _pack_light_levels(extras):
+        elements[Id.COLOUR] = elements.get(Id.COLOUR, b"") + light_levels
     if extras.projection:
         elements[Id.PROJECTION] = _pack_projection(extras.projection)
     return b"".join(_pack(identifier, body) for identifier, body in elements.items())
 
 
-def _pack_light_levels(levels: LightLevels) -> bytes:
+def _pack_light_levels(extras: Extras) -> bytes:
     packed = b""
-    if content := levels.content:
+    if content := extras.content:
         packed += _pack(Id.MAX_CLL, _encode_integer(content.brightest_pixel))
         packed += _pack(Id.MAX_FALL, _encode_integer(content.brightest_frame))
-    if display := levels.display:
+    if display := extras.display:
         values = [*display.chromaticities, display.brightest, display.darkest]
         packed += _pack(Id.MASTERING_METADATA, _pack_floats(Id.RED_X, values))
     return packed

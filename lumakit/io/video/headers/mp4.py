@@ -8,8 +8,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import IO
 
-from lumakit.io.video.extras import Extras
-from lumakit.io.video.side_data import Projection, StereoLayout
+from lumakit.io.video.side_data import Extras, Projection, StereoLayout
 
 BOX_HEADER = struct.Struct(">I4s")
 # A box with this length has its true one in eight more bytes.
@@ -21,10 +20,6 @@ PATH_TO_DESCRIPTIONS = (b"trak", b"mdia", b"minf", b"stbl", b"stsd")
 DESCRIPTIONS_PREFIX_BYTES = 8
 STEREO_MODES = {StereoLayout.TOP_AND_BOTTOM: 1, StereoLayout.SIDE_BY_SIDE: 2}
 UTF8_VALUE_TYPE = 1
-
-
-def is_needed(extras: Extras) -> bool:
-    return bool(extras.light_levels or extras.projection or extras.stereo_layout or extras.keys)
 
 
 def add_extras(file: IO[bytes], extras: Extras) -> bool:
@@ -83,9 +78,9 @@ def _pack_picture_boxes(extras: Extras) -> bytes:
         boxes.append(_pack_box(b"st3d", VERSION_AND_FLAGS, bytes([STEREO_MODES[extras.stereo_layout]])))
     if extras.projection:
         boxes.append(_pack_projection(extras.projection))
-    if display := extras.light_levels.display:
+    if display := extras.display:
         boxes.append(_pack_box(b"mdcv", struct.pack(">8H2I", *display.to_steps())))
-    if content := extras.light_levels.content:
+    if content := extras.content:
         boxes.append(_pack_box(b"clli", struct.pack(">2H", *content)))
     return b"".join(boxes)
 
