@@ -1,5 +1,6 @@
 """What the analyses find in a frame. A scene keeps these, so that the steps of a pipeline share them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -42,34 +43,13 @@ class Motion(NamedTuple):
     origin: Origin | None = None
 
 
-class DepthSolver(NamedTuple):
-    """The user's controls of the domain transform solver. Each use of it chooses those that are None for itself."""
-
-    reach: float | None = None
-    edge: float | None = None
-    iterations: int | None = None
-    as_published: bool = False
-
-
-AUTOMATIC_SOLVER = DepthSolver()
-
-
 class DepthSettings(NamedTuple):
     """What a depth map depends on beside the scene. A `kind` or `scale` of None leaves it to the source."""
 
     kind: DepthKind | None = None
     scale: float | None = None
     refine: bool = False
-    solver: DepthSolver = AUTOMATIC_SOLVER
-
-    def has_solver_of(self, wanted: "DepthSettings") -> bool:
-        """Only a step that refines has a say in the solver. Any other takes the map as it is."""
-        return not wanted.refine or wanted.solver == self.solver
-
-    def satisfies(self, wanted: "DepthSettings") -> bool:
-        """Whether a map that was made with these settings has all that a later step asks for."""
-        has_units = wanted.kind in (None, self.kind) and wanted.scale in (None, self.scale)
-        return has_units and self.refine >= wanted.refine and self.has_solver_of(wanted)
+    solver: Hashable = None
 
 
 @dataclass(frozen=True)
@@ -99,20 +79,14 @@ class DepthMap:
         return compute(self.picture)
 
     @property
-    def sky(self) -> Array | None:
-        return None if self.sky_matte is None else compute(self.sky_matte)
-
-    @property
     def is_relative(self) -> bool:
         """Whether the map says only what is nearer than what, and not how far away the nearest thing is."""
         return self.kind == "disparity" or (self.kind == "distance" and self.offset > 0)
 
-    def to_disparity(self, values: Array) -> Array:
-        """Any part or reduction of the map, as disparity."""
-        return 1 / maximum(values + self.offset, 1e-9) if self.kind == "distance" else values
-
     def deferred_disparity(self) -> Picture:
-        return defer(self.to_disparity, self.picture) if self.kind == "distance" else self.picture
+        if self.kind != "distance":
+            return self.picture
+        return defer(lambda distance: 1 / maximum(distance + self.offset, 1e-9), self.picture)
 
     def disparity(self) -> Array:
         return compute(self.deferred_disparity())

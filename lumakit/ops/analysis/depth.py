@@ -12,17 +12,10 @@ from lumakit.ops import kernels
 from lumakit.ops.analysis.confidence import read_confidence
 from lumakit.ops.analysis.depth_estimate import SKY_DISPARITY, combine_surfaces, find_surfaces, normalize_disparity
 from lumakit.ops.analysis.depth_files import find_sky_gaps, guess_depth_kind, read_map_values
-from lumakit.ops.analysis.depth_refinement import (
-    apply_confidence,
-    fill_holes,
-    realign_edges,
-    solve_as_published,
-    upsample_depth,
-)
+from lumakit.ops.analysis.depth_refinement import DepthSolver
 from lumakit.ops.analysis.flow_smoothing import FlowSmoother
 from lumakit.ops.analysis.opaque import sample_opaque
-from lumakit.ops.analysis.scene_network import estimate_scene, overrule_sky
-from lumakit.ops.analysis.segmentation import network_input
+from lumakit.ops.analysis.scene_network import estimate_scene, network_input, overrule_sky
 from lumakit.ops.analysis.shots import ShotAverage
 from lumakit.ops.analysis.sky import SkyFinder
 from lumakit.ops.analysis.stereo import match_stereo
@@ -30,7 +23,7 @@ from lumakit.ops.analysis.subject import SubjectFinder
 from lumakit.ops.declare import UsesDepth
 from lumakit.ops.filters.matting import is_empty
 from lumakit.ops.filters.pyramids import defer_with_stand_in, downscale_to
-from lumakit.ops.findings import AUTOMATIC_SOLVER, DepthMap, DepthSettings, DepthSolver
+from lumakit.ops.findings import DepthMap, DepthSettings
 from lumakit.ops.kernels.arrays import as_float, size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, compute
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
@@ -81,12 +74,22 @@ def _choose_source(scene: Scene) -> SideInput | None:
     return next((side for side in MEASURED_SOURCES if side in scene.sides), None)
 
 
-class DepthFinder:
-    """Finds the depth of a clip's frames in order. With `refine`, even a full-size map is fitted to the photo."""
+def _can_reuse(earlier: DepthMap, wanted: DepthSettings) -> bool:
+    """Whether a map has all that a later step asks for. Only a step that refines has a say in the solver."""
+    made = earlier.settings
+    if wanted.refine and wanted.solver != made.solver:
+        return False
+    has_units = wanted.kind in (None, made.kind) and wanted.scale in (None, made.scale)
+    return earlier.estimated or (has_units and made.refine >= wanted.refine)
 
-    def __init__(self, params: UsesDepth, refine: bool = False, solver: DepthSolver = AUTOMATIC_SOLVER) -> None:
+
+class DepthFinder:
+    """Finds the depth of a clip's frames in order. Given a `solver`, it refines even a full-size map."""
+
+    def __init__(self, params: UsesDepth, solver: DepthSolver | None = None) -> None:
         kind = None if params.depth_kind == "auto" else params.depth_kind
-        self.settings = DepthSettings(kind, params.depth_scale, refine, solver)
+        self.solver = solver or DepthSolver()
+        self.settings = DepthSettings(kind, params.depth_scale, solver is not None, self.solver)
         self.sky_finder = SkyFinder()
         self.subject_finder = SubjectFinder()
         self.steady_prediction = FlowSmoother()
@@ -100,8 +103,7 @@ class DepthFinder:
             raise LumakitError("--confidence says how far to trust a depth map; give one with --depth")
         earlier = scene.findings.depth
         if earlier is not None:
-            is_same_estimate = earlier.estimated and earlier.settings.has_solver_of(self.settings)
-            if is_same_estimate or earlier.settings.satisfies(self.settings):
+            if _can_reuse(earlier, self.settings):
                 return earlier
             # What an earlier step was told about the map still holds, unless this one is told otherwise.
             kind = self.settings.kind or earlier.settings.kind
@@ -119,13 +121,13 @@ class DepthFinder:
             return self._from_model(scene, image, network) if network else self._from_scene_network(scene, image)
         if source in MAP_SOURCES:
             return self._from_map(scene, image, scene.sides[source])
-        return _from_stereo(scene, image, source, self.settings.solver)
+        return _from_stereo(scene, image, source, self.solver)
 
     def _from_scene_network(self, scene: Scene, image: Picture) -> DepthMap:
         predict = cache(lambda: normalize_disparity(estimate_scene(scene, image).disparity))
         sky = self._find_far_sky(scene, image, self.steady_prediction(scene, image, predict))
         subject = self.subject_finder.deferred(scene, image)
-        solver = self.settings.solver
+        solver = self.solver
         surfaces = self.steady_surfaces(scene, image, lambda: find_surfaces(image, predict(), subject, sky, solver))
         return DepthMap(combine_surfaces(surfaces, subject, sky), "disparity", sky_matte=sky, estimated=True)
 
@@ -136,12 +138,12 @@ class DepthFinder:
         if network.output == "distance":
             distance = self.steady_prediction(scene, image, predict)
             sky = self._find_far_sky(scene, image, normalize_disparity(1 / maximum(distance, 1e-9)))
-            values = upsample_depth(image, distance, self.settings.solver)
+            values = self.solver.upsample(image, distance)
             return DepthMap(values, "distance", sky_matte=sky, metres=self.settings.scale or 1)
         # A network's scale and offset are arbitrary, and change from frame to frame.
         disparity = self.steady_prediction(scene, image, lambda: normalize_disparity(predict()))
         sky = self._find_far_sky(scene, image, disparity)
-        values = upsample_depth(image, mix(SKY_DISPARITY, 1, disparity), self.settings.solver)
+        values = self.solver.upsample(image, mix(SKY_DISPARITY, 1, disparity))
         return DepthMap(defer_with_stand_in(mix, values, SKY_DISPARITY, sky), "disparity", sky_matte=sky)
 
     def _find_far_sky(self, scene: Scene, image: Picture, disparity: Array) -> Picture:
@@ -167,28 +169,23 @@ class DepthFinder:
         if not numbers.all():
             depth = self._fill_unknown(scene, image, depth)
         if self._takes_confidence(scene):
-            depth = apply_confidence(image, depth, read_confidence(scene, size_of(values)), self.settings.solver)
+            confidence = read_confidence(scene, size_of(values))
+            measured = confidence if depth.measured is None else confidence * depth.measured
+            depth = replace(depth, picture=self.solver.replace_doubted(image, depth, measured), measured=measured)
         return replace(depth, picture=self._fit_to_photo(scene, image, depth))
 
     def _fit_to_photo(self, scene: Scene, image: Picture, depth: DepthMap) -> Picture:
         height, width = scene.size
         values = depth.values * (width / scene.frame.size[1]) if depth.kind == "pixels" else depth.values
-        solver = self.settings.solver
         is_small = values.shape[0] < height or values.shape[1] < width
         if not is_small:
             values = kernels.resize(values, scene.size, "nearest")
-        if solver.as_published:
-            return solve_as_published(image, values, depth.measured, solver)
-        if is_small:
-            return upsample_depth(image, values, solver)
-        return upsample_depth(image, realign_edges(image, values, solver), solver) if self.settings.refine else values
+        return self.solver.fit_map(image, values, depth.measured) if is_small or self.settings.refine else values
 
     def _fill_unknown(self, scene: Scene, image: Picture, depth: DepthMap) -> DepthMap:
         """Fill the holes. Wide ones at the top are sky if the map is dense, and a lidar's are where they look it."""
         known = as_float(depth.values > 0)
-        # The published iteration only needs a start in the holes, and its wide windows would not suit the filling.
-        solver = AUTOMATIC_SOLVER if self.settings.solver.as_published else self.settings.solver
-        filled = fill_holes(image, depth.values, known, solver)
+        filled = self.solver.fill_holes(image, depth.values, known)
         small_gaps, is_dense = find_sky_gaps(to_host(downscale_to(known, GAP_SIDE)) > KNOWN_SHARE)
         if not small_gaps.any():
             return replace(depth, picture=filled, measured=known)
@@ -213,5 +210,5 @@ def _from_stereo(scene: Scene, image: Picture, side: SideInput, solver: DepthSol
         disparity, confidence = map(_mirror, match_stereo(_mirror(compute(image)), _mirror(other), solver))
     else:
         disparity, confidence = match_stereo(compute(image), other, solver)
-    values = disparity if size_of(disparity) == scene.size else upsample_depth(image, disparity, solver)
+    values = disparity if size_of(disparity) == scene.size else solver.upsample(image, disparity)
     return DepthMap(values, "pixels", measured=confidence)

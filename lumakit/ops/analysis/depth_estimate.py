@@ -6,15 +6,9 @@ The subject and the ground are two surfaces. Each is continued under the other, 
 import numpy as np
 
 from lumakit.ops import kernels
-from lumakit.ops.analysis.depth_refinement import upsample_depth
+from lumakit.ops.analysis.depth_refinement import DepthSolver
 from lumakit.ops.analysis.subject import has_subject
-from lumakit.ops.filters.pyramids import (
-    STAND_IN_SIDE,
-    defer_with_stand_in,
-    downscale_to,
-    inpaint_or_average,
-)
-from lumakit.ops.findings import DepthSolver
+from lumakit.ops.filters.pyramids import defer_with_stand_in, inpaint_or_average
 from lumakit.ops.kernels.arrays import as_float, quantiles, size_of, stack_planes, to_host
 from lumakit.ops.kernels.deferred import Picture, compute
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
@@ -30,8 +24,6 @@ SCALE_QUANTILES = (0.002, 0.998)
 OUTLINE_BLUR = 0.012
 # A cell counts as one surface where that covers this much of it.
 PURE_SHARE = 0.9
-# The long side, in pixels, at which the ground is fitted to the photo's edges.
-GROUND_SIDE = 512
 # No part of the subject is put behind this quantile of its disparity, which keeps a hand or a hat from falling away.
 SUBJECT_BACK_QUANTILE = 0.05
 # A pixel passes from the ground's depth to the subject's over this range of the matte. It is low, so that hair stays
@@ -65,8 +57,8 @@ def find_surfaces(image: Picture, disparity: Array, subject: Picture, sky: Pictu
         figure = _continue_surface(disparity, small_subject)
         back = np.quantile(to_host(figure[small_subject > 0.5]), SUBJECT_BACK_QUANTILE)
         figure = maximum(figure, float(back))
-    guide = image if solver.as_published else downscale_to(downscale_to(image, STAND_IN_SIDE), GROUND_SIDE)
-    return stack_planes(compute(upsample_depth(guide, ground, solver)), kernels.resize(figure, size_of(guide)))
+    ground = compute(solver.fit_ground(image, ground))
+    return stack_planes(ground, kernels.resize(figure, size_of(ground)))
 
 
 @pixelwise

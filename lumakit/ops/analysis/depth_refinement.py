@@ -3,7 +3,7 @@
 An `edge` is the contrast in the photo, in display values, across which depth stops spreading.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from lumakit.ops import kernels
 from lumakit.ops.filters import domain
 from lumakit.ops.filters.arithmetic import multiply
 from lumakit.ops.filters.morphology import local_range
-from lumakit.ops.filters.pyramids import blur, defer_resize, fit_size
-from lumakit.ops.findings import DepthMap, DepthSolver
-from lumakit.ops.kernels.arrays import as_float, pixel_coordinates, quantiles, size_of
+from lumakit.ops.filters.pyramids import STAND_IN_SIDE, blur, defer_resize, downscale_to, fit_size
+from lumakit.ops.findings import DepthMap
+from lumakit.ops.kernels.arrays import as_float, quantiles, size_of, stack_planes
 from lumakit.ops.kernels.deferred import Picture, compute
-from lumakit.ops.kernels.maths import exp, floor, maximum, mix
+from lumakit.ops.kernels.maths import exp, maximum, mix
 from lumakit.ops.kernels.types import Array
 
 # The long side, in pixels, beyond which a map is only interpolated. Holes are filled at half of it.
@@ -56,12 +56,18 @@ REACH_EXPONENT = 0.75
 UPSAMPLING_EDGE = 0.08
 UPSAMPLING_GUIDE_BLUR = 1
 
-# The published settings for enlarging a map: σ_xy in pixels of the small map, σ_r, and the iterations.
-PUBLISHED_REACH = 8
-PUBLISHED_EDGE = 0.1
-PUBLISHED_ITERATIONS = 10
-# The deviation of the peak of confidence at each sample, in pixels of the small map. It falls to 1/e² between two.
-SAMPLE_SPREAD = 0.25
+# For stereo matches: the reach in pixels, the edge, and how much a match and a gap weigh against the smoothing.
+STEREO_REACH = 4
+STEREO_EDGE = 0.15
+MATCH_WEIGHT = 30
+MIN_MATCH_WEIGHT = 1e-3
+# In the solver's guide, one pixel of disparity counts as this much contrast.
+CONTRAST_PER_PIXEL = 0.04
+# A match that is further than this from its neighbours' pulls at them less.
+OUTLIER_PIXELS = 0.5
+
+# The long side, in pixels, at which a network's estimate of the ground is fitted to the photo's edges.
+GROUND_SIDE = 512
 
 
 def _spread(values: Array) -> float:
@@ -69,75 +75,70 @@ def _spread(values: Array) -> float:
     return max(high - low, MIN_SPREAD * abs(high), 1e-12)
 
 
-def fill_holes(image: Picture, values: Array, weight: Array, solver: DepthSolver) -> Array:
-    """Fill a map where `weight` is 0, along the photo's edges. The rest is kept."""
-    size = fit_size(size_of(values), WORKING_SIDE / 2)
-    known_share = kernels.resize(weight, size)
-    target = kernels.resize(multiply(values, weight), size) / maximum(known_share, 1e-9)
-    guide = blur(kernels.resize(image, size), GUIDE_BLUR)
-    confidence = MEASURED_CONFIDENCE * known_share + 1e-12
-    reach = solver.reach or FILL_REACH
-    filling = domain.solve(guide, target, confidence, reach, solver.edge or EDGE, solver.iterations or FILL_ITERATIONS)
-    return mix(kernels.resize(filling, size_of(values)), values, as_float(weight >= 1))
+@dataclass(frozen=True)
+class DepthSolver:
+    """The default method, with the user's controls. Each use of the solver chooses those that are None for itself."""
 
+    reach: float | None = None
+    edge: float | None = None
+    iterations: int | None = None
 
-def apply_confidence(image: Picture, depth: DepthMap, confidence: Array, solver: DepthSolver) -> DepthMap:
-    """Record a user's confidence in a filled map, and replace its doubted values from the trusted ones around."""
-    measured = confidence if depth.measured is None else confidence * depth.measured
-    if solver.as_published:  # That solver weighs the values itself.
-        return replace(depth, measured=measured)
-    values = fill_holes(image, depth.values, measured**CONFIDENCE_POWER, solver)
-    for far_region in (depth.gaps, depth.sky):
-        if far_region is not None:
-            values = mix(values, depth.values, far_region)
-    return replace(depth, picture=values, measured=measured)
+    def fill_holes(self, image: Picture, values: Array, weight: Array) -> Array:
+        """Fill a map where `weight` is 0, along the photo's edges. The rest is kept."""
+        size = fit_size(size_of(values), WORKING_SIDE / 2)
+        known_share = kernels.resize(weight, size)
+        target = kernels.resize(multiply(values, weight), size) / maximum(known_share, 1e-9)
+        guide = blur(kernels.resize(image, size), GUIDE_BLUR)
+        confidence = MEASURED_CONFIDENCE * known_share + 1e-12
+        iterations = self.iterations or FILL_ITERATIONS
+        filling = domain.solve(guide, target, confidence, self.reach or FILL_REACH, self.edge or EDGE, iterations)
+        return mix(kernels.resize(filling, size_of(values)), values, as_float(weight >= 1))
 
+    def replace_doubted(self, image: Picture, depth: DepthMap, confidence: Array) -> Array:
+        """A filled map's values, with the doubted ones taken from the trusted ones around. Its sky stays."""
+        values = self.fill_holes(image, depth.values, confidence**CONFIDENCE_POWER)
+        for far_region in (depth.gaps, depth.sky_matte):
+            if far_region is not None:
+                values = mix(values, depth.values, compute(far_region))
+        return values
 
-def realign_edges(image: Picture, values: Array, solver: DepthSolver) -> Array:
-    """Redraw the steps of a full-size map along the photo's edges. Sensors leave them ragged and a little aside."""
-    radius = max(1, round(max(size_of(values)) / SENSOR_SIDE))
-    spread = _spread(values)
-    step = local_range(values, radius) / (STEP_SHARE * spread)
-    confidence = FLAT_CONFIDENCE / (1 + step**4).clip(0, MAX_DOUBT)
-    guide = blur(compute(image), GUIDE_BLUR)
-    reach = solver.reach or REACH * radius
-    iterations = solver.iterations or domain.ITERATIONS
-    return domain.solve(guide, values, confidence, reach, solver.edge or EDGE, iterations, OUTLIER_SHARE * spread)
+    def fit_map(self, image: Picture, values: Array, confidence: Array | None) -> Picture:
+        """A filled map at the photo's size. Its doubted values have been replaced, so `confidence` says no more."""
+        return self.upsample(image, self._realign_edges(image, values) if size_of(values) == size_of(image) else values)
 
+    def _realign_edges(self, image: Picture, values: Array) -> Array:
+        """Redraw the steps of a full-size map along the photo's edges. Sensors leave them ragged and a little aside."""
+        radius = max(1, round(max(size_of(values)) / SENSOR_SIDE))
+        spread = _spread(values)
+        step = local_range(values, radius) / (STEP_SHARE * spread)
+        confidence = FLAT_CONFIDENCE / (1 + step**4).clip(0, MAX_DOUBT)
+        guide = blur(compute(image), GUIDE_BLUR)
+        reach = self.reach or REACH * radius
+        iterations = self.iterations or domain.ITERATIONS
+        return domain.solve(guide, values, confidence, reach, self.edge or EDGE, iterations, OUTLIER_SHARE * spread)
 
-def _peaks_at_samples(coordinates: Array, factor: float) -> Array:
-    """For coordinates in a map that was enlarged by `factor`, a Gaussian around the centre of each old pixel."""
-    in_samples = (coordinates + 0.5) / factor
-    offset = in_samples - floor(in_samples) - 0.5
-    return exp(-0.5 * (offset / SAMPLE_SPREAD) ** 2)
+    def upsample(self, image: Picture, values: Array) -> Picture:
+        """A dense map at the photo's size, with its noise removed and its edges on the photo's."""
+        size = fit_size(size_of(image), max(WORKING_SIDE, *size_of(values)))
+        values = kernels.resize(values, (min(size[0], values.shape[0]), min(size[1], values.shape[1])))
+        (curvature,) = quantiles(abs(kernels.convolve(values, CURVATURE)), 0.5)
+        noise = max(curvature / CURVATURE_PER_NOISE, MIN_NOISE * _spread(values))
+        reach = self.reach or REACH * (size[1] / values.shape[1]) ** REACH_EXPONENT
+        guide = blur(kernels.resize(image, size), UPSAMPLING_GUIDE_BLUR)
+        edge = self.edge or UPSAMPLING_EDGE
+        large = domain.upsample(guide, values, NOISE_MARGIN * noise, reach, edge, self.iterations)
+        return defer_resize(large.clip(float(values.min()), float(values.max())), size_of(image))
 
+    def fit_ground(self, image: Picture, disparity: Array) -> Picture:
+        """A network's estimate of the ground, fitted to a small copy of the photo. It has no finer detail to give."""
+        return self.upsample(downscale_to(downscale_to(image, STAND_IN_SIDE), GROUND_SIDE), disparity)
 
-def solve_as_published(
-    image: Picture, values: Array, confidence: Array | None, solver: DepthSolver, outlier: float | None = None
-) -> Array:
-    """A dense map at the photo's size, by the paper's iteration and settings."""
-    height, width = size_of(image)
-    factor = width / values.shape[1]
-    target = kernels.resize(values, (height, width), "cubic")
-    y, x = pixel_coordinates(target)
-    weight = _peaks_at_samples(y, height / values.shape[0]) * _peaks_at_samples(x, factor)
-    if confidence is not None:
-        weight = weight * kernels.resize(confidence, (height, width))
-    windows = domain.Domain(compute(image), solver.reach or PUBLISHED_REACH * factor, solver.edge or PUBLISHED_EDGE)
-    z = domain.descend(windows, target, weight, solver.iterations or PUBLISHED_ITERATIONS, outlier)
-    return z.clip(float(values.min()), float(values.max()))
-
-
-def upsample_depth(image: Picture, values: Array, solver: DepthSolver) -> Picture:
-    """A dense map at the photo's size, with its noise removed and its edges on the photo's."""
-    if solver.as_published:
-        return solve_as_published(image, values, None, solver)
-    size = fit_size(size_of(image), max(WORKING_SIDE, *size_of(values)))
-    values = kernels.resize(values, (min(size[0], values.shape[0]), min(size[1], values.shape[1])))
-    (curvature,) = quantiles(abs(kernels.convolve(values, CURVATURE)), 0.5)
-    noise = max(curvature / CURVATURE_PER_NOISE, MIN_NOISE * _spread(values))
-    reach = solver.reach or REACH * (size[1] / values.shape[1]) ** REACH_EXPONENT
-    guide = blur(kernels.resize(image, size), UPSAMPLING_GUIDE_BLUR)
-    edge = solver.edge or UPSAMPLING_EDGE
-    large = domain.upsample(guide, values, NOISE_MARGIN * noise, reach, edge, solver.iterations)
-    return defer_resize(large.clip(float(values.min()), float(values.max())), size_of(image))
+    def refine_matches(self, image: Array, disparity: Array, trust: Array) -> tuple[Array, Array]:
+        """Stereo matches along the photo's edges, and the confidence in them. `trust` is the matcher's own."""
+        confidence = trust * exp(-domain.Domain(image, 4, 0.1).variance(disparity) / (2 * 4.0**2))
+        # The matches guide too: two surfaces of one colour would otherwise be averaged into one between them.
+        guide = stack_planes(image, CONTRAST_PER_PIXEL * disparity)
+        weight = MATCH_WEIGHT * confidence + MIN_MATCH_WEIGHT
+        reach, edge = self.reach or STEREO_REACH, self.edge or STEREO_EDGE
+        iterations = self.iterations or domain.ITERATIONS
+        return domain.solve(guide, disparity, weight, reach, edge, iterations, OUTLIER_PIXELS), confidence

@@ -1,19 +1,46 @@
-"""Asking the shipped network for a frame's disparity, subject and sky. It runs once, however many ops ask."""
+"""Asking the shipped network for a frame's disparity, subject and sky, or a user's network for a mask."""
 
+import numpy as np
+
+from lumakit.frame import Pixels
 from lumakit.ops import kernels
-from lumakit.ops.analysis.segmentation import network_input
+from lumakit.ops.filters.pyramids import downscale_to
 from lumakit.ops.findings import SceneEstimate
-from lumakit.ops.kernels.arrays import size_of, to_device_of
+from lumakit.ops.kernels.arrays import size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import maximum, smoothstep
-from lumakit.ops.kernels.types import Value
-from lumakit.ops.scene import Scene
+from lumakit.ops.kernels.types import Array, Value
+from lumakit.ops.scene import Network, Scene
 from lumakit.roles import ModelRole
 
+# The long side of what goes to the host for a network, in pixels. Few networks look at more.
+NETWORK_SIDE = 1024
+# Outputs within this much of 0..1 are probabilities, and others are logits.
+PROBABILITY_TOLERANCE = 0.01
+# Beyond this a logit means certainty, and its exponential would overflow.
+MAX_LOGIT = 30
 # Sky fades out over these ranges of the subject's probability, and of disparity in 0..1.
 CONFIDENT_SUBJECT = (0.6, 0.9)
 NEAR_DISPARITY = (0.3, 0.5)
+
+
+def network_input(image: Picture) -> Pixels:
+    """A display-encoded picture, reduced, clipped to 0..1 and on the host."""
+    return to_host(downscale_to(image, NETWORK_SIDE)).clip(0, 1)
+
+
+def _to_probability(scores: Pixels) -> Pixels:
+    """From one channel, or from classes with the background first, whether they are probabilities or logits."""
+    if scores.min() >= -PROBABILITY_TOLERANCE and scores.max() <= 1 + PROBABILITY_TOLERANCE:
+        return (scores[0] if len(scores) == 1 else 1 - scores[0]).clip(0, 1)
+    logits = scores[0] if len(scores) == 1 else scores[1:].max(0) - scores[0]
+    return 1 / (1 + np.exp(-logits.clip(-MAX_LOGIT, MAX_LOGIT)))
+
+
+def predict_mask(network: Network, image: Picture) -> Array:
+    """A segmentation network's probabilities, at its own size."""
+    return to_device_of(image, _to_probability(network(network_input(image))))
 
 
 @pixelwise
@@ -23,7 +50,7 @@ def overrule_sky(sky: Value, subject: Value, disparity: Value) -> Value:
 
 
 def estimate_scene(scene: Scene, image: Picture) -> SceneEstimate:
-    """The network's answer for this frame alone. On video, ask for it through a `FlowSmoother`."""
+    """The shipped network's answer, found once however many ops ask. On video, ask through a `FlowSmoother`."""
     if scene.findings.estimate is None:
         picture = network_input(image)
         disparity, subject, sky = to_device_of(image, scene.models[ModelRole.SCENE](picture))

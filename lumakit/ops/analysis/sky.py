@@ -8,8 +8,7 @@ from typing import NamedTuple
 from lumakit.ops import kernels
 from lumakit.ops.analysis.confidence import read_confidence
 from lumakit.ops.analysis.flow_smoothing import FlowSmoother
-from lumakit.ops.analysis.scene_network import estimate_scene
-from lumakit.ops.analysis.segmentation import predict_mask
+from lumakit.ops.analysis.scene_network import estimate_scene, predict_mask
 from lumakit.ops.filters import matting
 from lumakit.ops.filters.colour import max_channel
 from lumakit.ops.filters.colour_model import weigh_by_colour
@@ -27,7 +26,6 @@ from lumakit.roles import ModelRole, SideInput
 # Between these probabilities the confidence is at its least. Outside them it rises along a bias curve.
 UNSURE_LOW = 0.3
 UNSURE_HIGH = 0.7
-PUBLISHED_UNSURE_HIGH = 0.5
 CONFIDENCE_BIAS = 0.8
 MIN_CONFIDENCE = 0.01
 # The sky's colour helps to find it as its mean largest channel rises over this range. Anything unlit is as dark as a
@@ -39,9 +37,6 @@ GREY_LOW = 0.1
 GREY_HIGH = 0.9
 # A mask that is this many times smaller than the picture has greys that mean partial cover.
 COVER_REDUCTION = 3
-# A user's mask with no value above this is empty. A network's needs a pixel that is more likely sky than not.
-EMPTY_MASK = 0.01
-EMPTY_PROBABILITY = 0.5
 # The filter's spacing is at least this many of the rough mask's cells, or it would copy their steps.
 MIN_SPACING_CELLS = 0.75
 
@@ -55,9 +50,17 @@ FOUND_CONFIDENCE = 0.6
 REJECTED_CONFIDENCE = 0.4
 
 
+class RoughSky(NamedTuple):
+    """A mask and the confidence in it, at no more than the working size. With `is_cover`, greys are partial cover."""
+
+    mask: Array
+    confidence: Array
+    is_cover: bool = False
+
+
 @dataclass(frozen=True)
 class Matting:
-    """The settings of `skyrefine`. Lengths are in pixels of a picture whose long side is 1024."""
+    """The default method, with the settings of `skyrefine`. Lengths are in pixels of a picture that is 1024 long."""
 
     reach: float = 16
     edge: float = 0.01
@@ -65,19 +68,30 @@ class Matting:
     margin: float = 0
     refine: bool = True
     chroma_edge: float | None = None
-    as_published: bool = False
+    unsure_high: float = UNSURE_HIGH
 
     @property
-    def unsure_high(self) -> float:
-        return PUBLISHED_UNSURE_HIGH if self.as_published else UNSURE_HIGH
+    def edges(self) -> matting.Edges:
+        return self.edge, self.chroma_edge or self.edge
 
+    def choose_spacing(self, small: Array, mask: Array) -> float:
+        reach = self.reach * max(size_of(small)) / matting.WORKING_SIDE
+        return max(reach, MIN_SPACING_CELLS * small.shape[2] / mask.shape[1])
 
-class RoughSky(NamedTuple):
-    """A mask and the confidence in it, at no more than the working size. With `is_cover`, greys are partial cover."""
+    def read_estimate(self, estimate: SceneEstimate) -> Array:
+        """The shipped network's probability of sky. By day, its doubts are settled by colour."""
+        sky = estimate.sky
+        sureness = maximum(sky - UNSURE_HIGH, 0)
+        level = float((max_channel(estimate.colours) * sureness).sum() / (sureness.sum() + 1e-9))
+        daylight = smoothstep(*DARK_TO_TELLING, level)
+        return mix(sky, weigh_by_colour(estimate.colours, sky), daylight) if daylight else sky
 
-    mask: Array
-    confidence: Array
-    is_cover: bool = False
+    def fit_planes(self, small: Array, rough: RoughSky) -> Array:
+        """The colour planes that give the matte, from the picture at the working size."""
+        if rough.is_cover:
+            return matting.fit_planes_to_cover(small, rough.mask, self.edges, self.sharpness)
+        spacing = self.choose_spacing(small, rough.mask)
+        return matting.fit_colour_planes(small, rough.mask, rough.confidence, spacing, self.edges)
 
 
 @pixelwise
@@ -99,44 +113,18 @@ def _decide_by_density(small: Array, mask: Array, undetermined: Mask) -> RoughSk
 
 
 def _read_given_mask(scene: Scene, small: Array, settings: Matting) -> RoughSky:
-    margin = settings.margin
     is_trimap = SideInput.TRIMAP in scene.sides
     given = scene.side_mask(SideInput.TRIMAP if is_trimap else SideInput.MASK)
-    if not is_trimap and not margin:
+    if not is_trimap and not settings.margin:
         mask = kernels.resize(given, size_of(small)) if given.shape[1] > small.shape[2] else given
         is_cover = COVER_REDUCTION * given.shape[1] <= scene.size[1] and bool(_is_grey(given).any())
-        return RoughSky(mask, _confidence(mask, settings.unsure_high), is_cover and not settings.as_published)
+        return RoughSky(mask, _confidence(mask, settings.unsure_high), is_cover)
     mask = kernels.resize(given, size_of(small), "nearest" if is_trimap else "smooth")
     undetermined = _is_grey(mask)
-    if margin:
-        radius = math.ceil(margin * max(size_of(small)) / matting.WORKING_SIDE)
+    if settings.margin:
+        radius = math.ceil(settings.margin * max(size_of(small)) / matting.WORKING_SIDE)
         undetermined |= local_range(mask, radius) > 0.5
     return _decide_by_density(small, mask, undetermined)
-
-
-def _fit_planes(image: Picture, rough: RoughSky, settings: Matting, empty_below: float) -> Array:
-    if float(rough.mask.max()) < empty_below:
-        return matting.make_empty_planes(image)
-    small = downscale_to(image, matting.WORKING_SIDE)
-    edges = matting.Edges(settings.edge, settings.chroma_edge or settings.edge)
-    if rough.is_cover:
-        return matting.fit_planes_to_cover(small, rough.mask, edges, settings.sharpness)
-    reach = settings.reach * max(size_of(small)) / matting.WORKING_SIDE
-    spacing = max(reach, MIN_SPACING_CELLS * small.shape[2] / rough.mask.shape[1])
-    return matting.fit_colour_planes(small, rough.mask, rough.confidence, spacing, edges, settings.as_published)
-
-
-def _predict(scene: Scene, image: Picture) -> Array:
-    network = scene.models.get(ModelRole.SKY)
-    return predict_mask(network, image) if network else estimate_scene(scene, image).sky
-
-
-def _weigh_by_daylight_colour(estimate: SceneEstimate) -> Array:
-    sky = estimate.sky
-    sureness = maximum(sky - UNSURE_HIGH, 0)
-    level = float((max_channel(estimate.colours) * sureness).sum() / (sureness.sum() + 1e-9))
-    daylight = smoothstep(*DARK_TO_TELLING, level)
-    return mix(sky, weigh_by_colour(estimate.colours, sky), daylight) if daylight else sky
 
 
 class SkyFinder:
@@ -174,20 +162,23 @@ class SkyFinder:
         if not self.settings.refine:
             mask = scene.side_mask(SideInput.MASK) if SideInput.MASK in scene.sides else rough.mask
             return Sky(defer_resize(mask, scene.size), rough.confidence)
-        planes = _fit_planes(image, rough, self.settings, EMPTY_MASK)
+        planes = self.settings.fit_planes(small, rough)
         return Sky(matting.defer_matte(image, planes, self.settings.sharpness), rough.confidence)
 
     def _from_network(self, scene: Scene, image: Picture) -> Sky:
+        network = scene.models.get(ModelRole.SKY)
+        predict = cache(lambda: predict_mask(network, image) if network else estimate_scene(scene, image).sky)
+
         def rate(probability: Array) -> RoughSky:
             confidence = _confidence(probability, self.settings.unsure_high)
             return self._with_given_confidence(scene, RoughSky(probability, confidence))
 
         def fit() -> Array:
-            is_taken_as_given = ModelRole.SKY in scene.models or self.settings.as_published
-            probability = predict() if is_taken_as_given else _weigh_by_daylight_colour(estimate_scene(scene, image))
-            return _fit_planes(image, rate(probability), self.settings, EMPTY_PROBABILITY)
+            probability = predict() if network else self.settings.read_estimate(estimate_scene(scene, image))
+            if float(probability.max()) < 0.5:
+                return matting.make_empty_planes(image)
+            return self.settings.fit_planes(downscale_to(image, matting.WORKING_SIDE), rate(probability))
 
-        predict = cache(lambda: _predict(scene, image))
         rough = rate(self.steady_probability(scene, image, predict))
         if not self.settings.refine:
             return Sky(defer_resize(rough.mask, scene.size), rough.confidence)

@@ -8,12 +8,9 @@ import numpy as np
 from lumakit.errors import LumakitError
 from lumakit.frame import Pixels
 from lumakit.ops import kernels
-from lumakit.ops.analysis.depth_refinement import solve_as_published
-from lumakit.ops.filters import domain
+from lumakit.ops.analysis.depth_refinement import DepthSolver
 from lumakit.ops.filters.pyramids import downscale_to
-from lumakit.ops.findings import DepthSolver
-from lumakit.ops.kernels.arrays import size_of, stack_planes, to_device_of
-from lumakit.ops.kernels.maths import exp
+from lumakit.ops.kernels.arrays import size_of, to_device_of
 from lumakit.ops.kernels.types import Array
 
 
@@ -54,20 +51,8 @@ RANGE_QUANTILES = (0.005, 0.995)
 RANGE_MARGIN = 0.15
 RANGE_MARGIN_PIXELS = 2
 
-REACH = 4  # Pixels.
-# Matches are doubted where they deviate by this many pixels within a surface of one colour (Bapat and Frahm 2019).
-TOLERATED_DEVIATION = 4.0
-SURFACE_EDGE = 0.1
 # A gap that was filled from its ends counts this much, against 1 for a match.
 FILLED_CONFIDENCE = 0.15
-# In the solver's guide, one pixel of disparity counts as this much contrast.
-CONTRAST_PER_PIXEL = 0.04
-SOLVER_EDGE = 0.15
-DATA_WEIGHT = 30
-MIN_DATA_WEIGHT = 1e-3
-OUTLIER_PIXELS = 0.5
-# The paper's tolerated deviation, in pixels.
-PUBLISHED_DEVIATION = 16
 
 
 def _match_one_way(left: Pixels, right: Pixels, search: SearchRange) -> Pixels:
@@ -113,15 +98,6 @@ def _survey_range(left: Array, right: Array) -> SearchRange:
     return SearchRange(lowest, OPENCV_STEP * int(np.ceil(length / OPENCV_STEP)))
 
 
-def _refine_matches(image: Array, disparity: Array, confidence: Array, solver: DepthSolver) -> Array:
-    # The matches guide too: two surfaces of one colour would otherwise be averaged into one between them.
-    guide = stack_planes(image, CONTRAST_PER_PIXEL * disparity)
-    weight = DATA_WEIGHT * confidence + MIN_DATA_WEIGHT
-    reach = solver.reach or REACH
-    iterations = solver.iterations or domain.ITERATIONS
-    return domain.solve(guide, disparity, weight, reach, solver.edge or SOLVER_EDGE, iterations, OUTLIER_PIXELS)
-
-
 def match_stereo(left: Array, right: Array, solver: DepthSolver) -> tuple[Array, Array]:
     """Disparity in pixels of `left`, and its confidence in 0..1, both at no more than the matching size."""
     small = downscale_to(left, MATCHING_SIDE)
@@ -130,13 +106,6 @@ def match_stereo(left: Array, right: Array, solver: DepthSolver) -> tuple[Array,
     matches = _match_both_ways(kernels.to_pixels(small, "uint8"), kernels.to_pixels(right, "uint8"), search)
     filled = _fill_from_behind(matches)
     target = kernels.median(to_device_of(small, np.nan_to_num(filled)), 2)
-
-    variance = domain.Domain(small, REACH, SURFACE_EDGE).variance(target)
-    if solver.as_published:
-        confidence = exp(-variance / (2 * PUBLISHED_DEVIATION**2))
-        refined = solve_as_published(small, target, confidence, solver, OUTLIER_PIXELS)
-    else:
-        trust = to_device_of(small, np.isfinite(matches) + FILLED_CONFIDENCE * np.isfinite(filled))
-        confidence = trust * exp(-variance / (2 * TOLERATED_DEVIATION**2))
-        refined = _refine_matches(small, target, confidence, solver)
+    trust = to_device_of(small, np.isfinite(matches) + FILLED_CONFIDENCE * np.isfinite(filled))
+    refined, confidence = solver.refine_matches(small, target, trust)
     return refined * (left.shape[2] / small.shape[2]), confidence.clip(0, 1)

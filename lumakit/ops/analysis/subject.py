@@ -7,8 +7,7 @@ from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.analysis.attached_parts import add_attached_parts
 from lumakit.ops.analysis.flow_smoothing import FlowSmoother
-from lumakit.ops.analysis.scene_network import estimate_scene
-from lumakit.ops.analysis.segmentation import predict_mask
+from lumakit.ops.analysis.scene_network import estimate_scene, predict_mask
 from lumakit.ops.filters.alpha_matting import ALPHA_SHARPNESS, fit_alpha_planes
 from lumakit.ops.filters.colour_model import weigh_by_colour
 from lumakit.ops.filters.matting import defer_matte, make_empty_planes

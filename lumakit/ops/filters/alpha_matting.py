@@ -62,13 +62,13 @@ def fit_alpha_planes(image: Picture, probability: Array) -> Array:
     # Planes with no slope give the mask itself, whatever the colour.
     by_mask = stack_planes(small * 0, mask)
 
-    narrow = fit_colour_planes(small, mask, full_like(mask, 1), NARROW_SPACING * scale, NARROW_EDGE)
+    narrow = fit_colour_planes(small, mask, full_like(mask, 1), NARROW_SPACING * scale, (NARROW_EDGE, NARROW_EDGE))
     off_outline = _sure_pixels(probability, NARROW_MARGIN * scale, NARROW_MARGIN * scale)
     narrow = mix(kernels.resize(narrow, size), by_mask, blur(off_outline, scale))
 
     clear_of_hair = _sure_pixels(probability, OUTER_MARGIN * scale, INNER_MARGIN * scale)
     weight = mix(UNSURE_WEIGHT, 1, clear_of_hair)
-    wide = fit_colour_planes(small, mask, weight, WIDE_SPACING * scale, WIDE_EDGE)
+    wide = fit_colour_planes(small, mask, weight, WIDE_SPACING * scale, (WIDE_EDGE, WIDE_EDGE))
     wide = mix(kernels.resize(wide, size), by_mask, blur(clear_of_hair, scale))
 
     trust = _rate_separation(small, clear_of_hair * (1 - mask), mask, WIDE_SPACING * scale / 2)

@@ -5,7 +5,7 @@ The filter fits a plane in colour space around each place, matte = A·YUV + b, w
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from lumakit.ops.filters.colour import rgb_to_ycc, squared_distance
 from lumakit.ops.filters.morphology import local_range
 from lumakit.ops.filters.pyramids import BINOMIAL, defer_with_stand_in, defer_zeros, downscale_to, scale_size
 from lumakit.ops.kernels.arrays import full_like, size_of, stack_planes, to_host
-from lumakit.ops.kernels.deferred import Picture, compute, defer
+from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
 from lumakit.ops.kernels.maths import clip, exp
 from lumakit.ops.kernels.types import Array, Mask, Operand, Size, Value, Values
+
+# The paper's ε for luma and for chroma: the contrasts that count as an edge.
+Edges: TypeAlias = tuple[float, float]
 
 # The long side in pixels at which A and b are fitted. They are smooth, so a larger picture adds only cost.
 WORKING_SIDE = 1024
@@ -44,18 +47,11 @@ SAMPLES_PER_PASS = 8
 # How far a mask's edge may move unless the caller says, as a share of the long side: 12 pixels at the working size.
 REFINE_REACH = 0.012
 # When refining a mask, colours closer than this, about five 8-bit codes, are taken for noise and not for an edge.
-REFINE_EDGE = 0.02
+REFINE_EDGES = (0.02, 0.02)
 # The sharpness of a refined edge. It takes 0.25 to 0.07, which clears faint spill and leaves hair soft.
 REFINE_SHARPNESS = 10
 # In pixels. A cell of one pixel has no variance to fit.
 MIN_SPACING = 2
-
-
-class Edges(NamedTuple):
-    """The paper's ε for luma and for chroma: the contrasts that count as an edge."""
-
-    luma: float
-    chroma: float
 
 
 def bias(x: Operand, b: Operand | float) -> Operand:
@@ -76,8 +72,8 @@ def _guide_colour(rgb: Values) -> Values:
 
 
 @pixelwise
-def _weighted_moments(rgb: Values, mask: Value, confidence: Value) -> Values:
-    """The 14 products whose local sums `_solve_colour_plane` takes."""
+def weighted_moments(rgb: Values, mask: Value, confidence: Value) -> Values:
+    """The 14 products whose local sums `solve_colour_planes` takes."""
     yuv = _guide_colour(rgb)
     colour = [confidence * channel for channel in yuv]
     colour_by_mask = [channel * mask for channel in colour]
@@ -120,45 +116,28 @@ def _solve_colour_plane(sums: Values, edges: Values) -> Values:
     return slope_y, slope_u, slope_v, mask - slope_y * y - slope_u * u - slope_v * v
 
 
-def _enlarge_smoothly(x: Array, size: Size) -> Array:
-    """Take two of three bilinear steps towards `size`, since one step alone leaves triangles.
+def solve_colour_planes(sums: Array, edges: Edges, size: Size) -> Array:
+    """A and b, as four planes, from local sums of `weighted_moments` in a picture of `size`.
 
-    `apply_colour_planes` takes the third.
+    One bilinear enlargement would leave triangles. So they get two of three steps here, and the third when applied.
     """
-    height, width = size_of(x)
+    planes = _solve_colour_plane(sums, edges)
+    height, width = size_of(planes)
     for share in (1 / 3, 2 / 3):
         between = round(height * (size[0] / height) ** share), round(width * (size[1] / width) ** share)
-        x = kernels.resize(x, between)
-    return x
+        planes = kernels.resize(planes, between)
+    return planes
 
 
-def _to_edges(edge: float | Edges) -> Edges:
-    return edge if isinstance(edge, Edges) else Edges(edge, edge)
+def fit_colour_planes(image: Array, mask: Array, confidence: Array, spacing: float, edges: Edges) -> Array:
+    """Fit A and b to display-encoded RGB. `mask` and `confidence` are planes of any size.
 
-
-def _downsample_bilinearly(x: Array, spacing: float, cell_grid: Size) -> Array:
-    """Weigh every pixel by a triangle two cells wide: a box as wide as a cell, and then each cell's mean."""
-    radius = math.ceil(spacing / 2 - 0.5)
-    box = np.clip(spacing / 2 + 0.5 - np.abs(np.arange(-radius, radius + 1)), 0, 1)
-    return kernels.resize(kernels.convolve(x, (box / box.sum()).astype(np.float32)), cell_grid)
-
-
-def fit_colour_planes(
-    image: Array, mask: Array, confidence: Array, spacing: float, edge: float | Edges, exact: bool = False
-) -> Array:
-    """Fit A and b, as four planes, to display-encoded RGB. `mask` and `confidence` are planes of any size.
-
-    `spacing` is the paper's s, the side of a cell in pixels. `edge` is its ε, the contrast that counts as an edge.
-    The paper's triangle weighs each pixel only if `exact`. Otherwise it weighs whole cells, which is far cheaper.
+    `spacing` is the paper's s, the side of a cell in pixels. Its triangle weighs whole cells here, which is far cheaper
+    than weighing each pixel.
     """
-    moments = defer(_weighted_moments, image, Upsampled(mask), Upsampled(confidence), bulk=MOMENTS_BULK)
-    spacing = max(spacing, 1)
-    cell_grid = scale_size(size_of(image), 1 / spacing)
-    if exact:
-        sums = _downsample_bilinearly(compute(moments), spacing, cell_grid)
-    else:
-        sums = kernels.convolve(kernels.resize(moments, cell_grid), TENT)
-    return _enlarge_smoothly(_solve_colour_plane(sums, _to_edges(edge)), size_of(image))
+    moments = defer(weighted_moments, image, Upsampled(mask), Upsampled(confidence), bulk=MOMENTS_BULK)
+    cells = kernels.resize(moments, scale_size(size_of(image), 1 / max(spacing, 1)))
+    return solve_colour_planes(kernels.convolve(cells, TENT), edges, size_of(image))
 
 
 @pixelwise
@@ -200,8 +179,8 @@ def fit_planes_to_cover(image: Array, cover: Array, edges: Edges, sharpness: flo
     b is shifted until the matte's mean over each cell is that cell's cover.
     """
     cell_colours = kernels.resize(image, size_of(cover))
-    sums = kernels.convolve(_weighted_moments(cell_colours, cover, full_like(cover, 1)), BINOMIAL)
-    planes = _enlarge_smoothly(_solve_colour_plane(sums, edges), size_of(image))
+    sums = kernels.convolve(weighted_moments(cell_colours, cover, full_like(cover, 1)), BINOMIAL)
+    planes = solve_colour_planes(sums, edges, size_of(image))
     for _ in range(COVER_ROUNDS):
         matte = apply_colour_planes(image, planes, sharpness)
         missing = cover - kernels.resize(matte, size_of(cover))
@@ -255,7 +234,7 @@ def defer_refined_mask(image: Picture, mask: Picture, reach: float = REFINE_REAC
     small = downscale_to(image, WORKING_SIDE)
     mask = kernels.resize(mask, size_of(small))
     spacing = max(MIN_SPACING, reach * max(size_of(small)))
-    planes = fit_colour_planes(small, mask, full_like(mask, 1), spacing, REFINE_EDGE)
+    planes = fit_colour_planes(small, mask, full_like(mask, 1), spacing, REFINE_EDGES)
     matte = defer_matte(image, planes, REFINE_SHARPNESS)
 
     mask_range = local_range(mask, round(spacing))

@@ -63,7 +63,8 @@ def test_charbonnier_ignores_outliers_that_l2_follows(on_device, random):
 def test_the_ldl_solve_recovers_a_plane_in_colour(on_device, random):
     image = random.random((3, 32, 32))
     matte = 0.5 * image[0] + 0.3 * image[1] + 0.2 * image[2]
-    planes = matting.fit_colour_planes(on_device(image), on_device(matte), on_device(random.random((32, 32))), 8, 1e-3)
+    confidence = random.random((32, 32))
+    planes = matting.fit_colour_planes(*map(on_device, (image, matte, confidence)), spacing=8, edges=(1e-3, 1e-3))
     np.testing.assert_allclose(to_host(matting.apply_colour_planes(on_device(image), planes, 0)), matte, atol=2e-3)
 
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from lumakit.ops import kernels
 from lumakit.ops.analysis.depth import DepthFinder, defer_nearness
+from lumakit.ops.analysis.depth_refinement import DepthSolver
 from lumakit.ops.analysis.shots import ShotAverage
 from lumakit.ops.commands.depth.normals import surface_normals
 from lumakit.ops.commands.depth.params import Depth
+from lumakit.ops.commands.depth.published import PublishedSolver
 from lumakit.ops.filters.foreground import cut_out
 from lumakit.ops.filters.morphology import local_range
 from lumakit.ops.filters.pyramids import blur, defer_resize
-from lumakit.ops.findings import DepthMap, DepthSolver
+from lumakit.ops.findings import DepthMap
 from lumakit.ops.kernels.arrays import size_of
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.maths import exp
@@ -67,8 +69,8 @@ def _depth_layers(scene: Scene, found: DepthMap, params: Depth, shot_average: Sh
 
 
 def depth(scenes: Iterator[Scene], params: Depth) -> Iterator[Scene]:
-    solver = DepthSolver(params.reach, params.edge, params.iterations, as_published=params.method == "paper")
-    depth_finder = DepthFinder(params, refine=True, solver=solver)
+    method = PublishedSolver if params.method == "paper" else DepthSolver
+    depth_finder = DepthFinder(params, method(params.reach, params.edge, params.iterations))
     shot_average = ShotAverage(AVERAGING_SECONDS)
     for scene in scenes:
         image = scene.deferred("srgb")

@@ -9,6 +9,7 @@ from lumakit.ops.commands.skyrefine.compositing import find_horizon, replace_sky
 from lumakit.ops.commands.skyrefine.effects import apply_look
 from lumakit.ops.commands.skyrefine.look import choose_ground_tint, choose_look
 from lumakit.ops.commands.skyrefine.params import Skyrefine
+from lumakit.ops.commands.skyrefine.published import PublishedMatting
 from lumakit.ops.commands.skyrefine.twigs import open_twigs
 from lumakit.ops.filters.foreground import cut_out
 from lumakit.ops.filters.matting import invert_matte, is_empty
@@ -26,8 +27,9 @@ MATTE_OUTPUTS = frozenset({"matte", "confidence", "cutout"})
 
 def skyrefine(scenes: Iterator[Scene], params: Skyrefine) -> Iterator[Scene]:
     """Find each frame's sky, put a new one in its place if one is given, and apply the effects through the matte."""
-    matting = params.model_dump(include={"reach", "edge", "chroma_edge", "sharpness", "margin", "refine"})
-    sky_finder = SkyFinder(Matting(**matting, as_published=params.method == "paper"))
+    method = PublishedMatting if params.method == "paper" else Matting
+    settings = params.model_dump(include={"reach", "edge", "chroma_edge", "sharpness", "margin", "refine"})
+    sky_finder = SkyFinder(method(**settings))
     shot_average = ShotAverage(SMOOTHING_SECONDS)
     horizon = 1.0
     for scene in scenes:
