@@ -15,7 +15,7 @@ from lumakit.ops.analysis.depth_files import find_sky_gaps, guess_depth_kind, re
 from lumakit.ops.analysis.depth_refinement import DepthSolver
 from lumakit.ops.analysis.flow_smoothing import FlowSmoother
 from lumakit.ops.analysis.opaque import sample_opaque
-from lumakit.ops.analysis.scene_network import estimate_scene, network_input, overrule_sky
+from lumakit.ops.analysis.scene_network import estimate_scene, network_input
 from lumakit.ops.analysis.shots import ShotAverage
 from lumakit.ops.analysis.sky import SkyFinder
 from lumakit.ops.analysis.stereo import match_stereo
@@ -27,7 +27,7 @@ from lumakit.ops.findings import DepthMap, DepthSettings
 from lumakit.ops.kernels.arrays import as_float, size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, compute
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, maximum, mix
+from lumakit.ops.kernels.maths import clip, maximum, mix, smoothstep
 from lumakit.ops.kernels.types import Array, Value
 from lumakit.ops.scene import Network, Scene
 from lumakit.roles import EMBEDDED_VIEWS, ModelRole, SideInput
@@ -51,11 +51,21 @@ KNOWN_SHARE = 0.1
 GAP_MARGIN = 8
 # The sky is put at this quantile of the measured distances, so that a stray value does not set it.
 FARTHEST_QUANTILE = 0.999
+# Another model's sky may lie on a person or a near wall. It fades out over these ranges of the subject's probability,
+# and of disparity in 0..1.
+CONFIDENT_SUBJECT = (0.6, 0.9)
+NEAR_DISPARITY = (0.3, 0.5)
 
 
 @pixelwise
 def _stretch(disparity: Value, low: Value, span: Value) -> Value:
     return clip((disparity - low) / span, 0, 1)
+
+
+@pixelwise
+def _overrule_sky(sky: Value, subject: Value, disparity: Value) -> Value:
+    """Take the sky away where there is a confident subject or something near."""
+    return sky * (1 - maximum(smoothstep(*CONFIDENT_SUBJECT, subject), smoothstep(*NEAR_DISPARITY, disparity)))
 
 
 def defer_nearness(depth: DepthMap, shot_average: ShotAverage) -> Picture:
@@ -153,7 +163,7 @@ class DepthFinder:
             return matte
         # The small planes are blurred past their outlines, so they are drawn back by a cell first.
         subject = kernels.erode(self.subject_finder.find_roughly(scene, image), 1)
-        return defer_with_stand_in(overrule_sky, matte, Upsampled(subject), Upsampled(kernels.erode(disparity, 1)))
+        return defer_with_stand_in(_overrule_sky, matte, Upsampled(subject), Upsampled(kernels.erode(disparity, 1)))
 
     def _from_map(self, scene: Scene, image: Picture, frame: Frame) -> DepthMap:
         numbers = read_map_values(frame)

@@ -15,7 +15,7 @@ from lumakit.ops.filters.pyramids import STAND_IN_SIDE, blur, defer_resize, down
 from lumakit.ops.findings import DepthMap
 from lumakit.ops.kernels.arrays import as_float, quantiles, size_of, stack_planes
 from lumakit.ops.kernels.deferred import Picture, compute
-from lumakit.ops.kernels.maths import exp, maximum, mix
+from lumakit.ops.kernels.maths import maximum, mix
 from lumakit.ops.kernels.types import Array
 
 # The long side, in pixels, beyond which a map is only interpolated. Holes are filled at half of it.
@@ -39,7 +39,6 @@ SENSOR_SIDE = 320
 # A change by this share of the map's spread is a step, where the map is doubted and the photo decides.
 STEP_SHARE = 0.1
 FLAT_CONFIDENCE = 100
-MAX_DOUBT = 300  # Even at a step the confidence is a third, so that a thin thing keeps its depth.
 OUTLIER_SHARE = 0.02  # Of the spread. A value further than this from its neighbours' pulls at them less.
 
 # This filter's response to a smooth surface is nil, and to noise its median is 4.05 deviations.
@@ -111,7 +110,7 @@ class DepthSolver:
         radius = max(1, round(max(size_of(values)) / SENSOR_SIDE))
         spread = _spread(values)
         step = local_range(values, radius) / (STEP_SHARE * spread)
-        confidence = FLAT_CONFIDENCE / (1 + step**4).clip(0, MAX_DOUBT)
+        confidence = FLAT_CONFIDENCE / (1 + step**4)
         guide = blur(compute(image), GUIDE_BLUR)
         reach = self.reach or REACH * radius
         iterations = self.iterations or domain.ITERATIONS
@@ -135,10 +134,9 @@ class DepthSolver:
 
     def refine_matches(self, image: Array, disparity: Array, trust: Array) -> tuple[Array, Array]:
         """Stereo matches along the photo's edges, and the confidence in them. `trust` is the matcher's own."""
-        confidence = trust * exp(-domain.Domain(image, 4, 0.1).variance(disparity) / (2 * 4.0**2))
         # The matches guide too: two surfaces of one colour would otherwise be averaged into one between them.
         guide = stack_planes(image, CONTRAST_PER_PIXEL * disparity)
-        weight = MATCH_WEIGHT * confidence + MIN_MATCH_WEIGHT
+        weight = MATCH_WEIGHT * trust + MIN_MATCH_WEIGHT
         reach, edge = self.reach or STEREO_REACH, self.edge or STEREO_EDGE
         iterations = self.iterations or domain.ITERATIONS
-        return domain.solve(guide, disparity, weight, reach, edge, iterations, OUTLIER_PIXELS), confidence
+        return domain.solve(guide, disparity, weight, reach, edge, iterations, OUTLIER_PIXELS), trust

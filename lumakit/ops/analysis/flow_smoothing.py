@@ -11,6 +11,7 @@ from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.analysis.flow import FlowEstimator, distance_outside, flow_to_coordinates, warp_by_flow
 from lumakit.ops.analysis.shots import CutDetector
+from lumakit.ops.filters.arithmetic import add_scaled
 from lumakit.ops.filters.colour import colour_mismatch
 from lumakit.ops.filters.pyramids import STAND_IN_SIDE, downscale_to, scale_size
 from lumakit.ops.findings import Motion, Origin
@@ -102,11 +103,6 @@ def _difference_where_matched(found: Value, carried: Value, match: Value) -> Val
     return where(abs(difference) > NEGLIGIBLE, difference, 0)
 
 
-@planewise
-def _add_share(found: Value, difference: Value, share: Value) -> Value:
-    return found + share * difference
-
-
 class _KeyResult(NamedTuple):
     """What was found in a key frame's picture, and how far the results before it differed from that."""
 
@@ -117,7 +113,7 @@ class _KeyResult(NamedTuple):
     def at_age(self, age: int) -> Array:
         if self.difference is None:
             return self.found
-        return _add_share(self.found, self.difference, MEMORY ** (age + 1))
+        return add_scaled(self.found, self.difference, MEMORY ** (age + 1))
 
 
 class FlowSmoother:

@@ -21,9 +21,6 @@ from lumakit.ops.kernels.types import Array, Values
 
 # The share of luma's finest band that always stays. Without it, skin looks like plastic and a sky shows bands.
 GRAIN_KEPT = 0.15
-# The most noise variance that a coarse band may have, as a share of the band before. White noise falls to a quarter
-# with each halving, so much more than that is texture.
-NOISE_FALL = 0.3
 # Comparing a video's frames tells noise from texture, and so limits luma's noise. Its finest band has at most this many
 # times the variance at half size, and each further band this share of the one before.
 FINEST_OVER_HALF_SIZE = 2
@@ -57,7 +54,6 @@ def denoise_luma_chroma(
     chroma_factors: Sequence[float],
     shot_average: ShotAverage,
     where: Array | None = None,
-    fall: float = NOISE_FALL,
     least: float = 0,
 ) -> tuple[Picture, Array]:
     """Return the clean luma of a display-encoded picture, and its two clean chroma planes at half size.
@@ -69,7 +65,7 @@ def denoise_luma_chroma(
 
     def shrink_bands(name: str, noisy: Array, factors: Sequence[float], grain_kept: float, limit: float) -> Picture:
         bands = Bands(noisy, len(factors), planes.noise_share)
-        variances = shot_average(name, *shot_average.occasionally(name, lambda: bands.measure_noise(fall, where)))
+        variances = shot_average(name, *shot_average.occasionally(name, lambda: bands.measure_noise(where)))
         thresholds = [
             amount * factor * max(min(variance, limit * BAND_FALL**level), least * LEAST_FALL**level)
             for level, (factor, variance) in enumerate(zip(factors, variances, strict=True))

@@ -8,9 +8,8 @@ from lumakit.ops.filters.pyramids import downscale_to
 from lumakit.ops.findings import SceneEstimate
 from lumakit.ops.kernels.arrays import size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture
-from lumakit.ops.kernels.fuse import pixelwise
-from lumakit.ops.kernels.maths import maximum, smoothstep
-from lumakit.ops.kernels.types import Array, Value
+from lumakit.ops.kernels.maths import maximum
+from lumakit.ops.kernels.types import Array
 from lumakit.ops.scene import Network, Scene
 from lumakit.roles import ModelRole
 
@@ -20,9 +19,6 @@ NETWORK_SIDE = 1024
 PROBABILITY_TOLERANCE = 0.01
 # Beyond this a logit means certainty, and its exponential would overflow.
 MAX_LOGIT = 30
-# Sky fades out over these ranges of the subject's probability, and of disparity in 0..1.
-CONFIDENT_SUBJECT = (0.6, 0.9)
-NEAR_DISPARITY = (0.3, 0.5)
 
 
 def network_input(image: Picture) -> Pixels:
@@ -43,18 +39,11 @@ def predict_mask(network: Network, image: Picture) -> Array:
     return to_device_of(image, _to_probability(network(network_input(image))))
 
 
-@pixelwise
-def overrule_sky(sky: Value, subject: Value, disparity: Value) -> Value:
-    """Take the sky away where there is a confident subject or something near."""
-    return sky * (1 - maximum(smoothstep(*CONFIDENT_SUBJECT, subject), smoothstep(*NEAR_DISPARITY, disparity)))
-
-
 def estimate_scene(scene: Scene, image: Picture) -> SceneEstimate:
     """The shipped network's answer, found once however many ops ask. On video, ask through a `FlowSmoother`."""
     if scene.findings.estimate is None:
         picture = network_input(image)
         disparity, subject, sky = to_device_of(image, scene.models[ModelRole.SCENE](picture))
         colours = to_device_of(image, kernels.resize(picture, size_of(sky)))
-        disparity = maximum(disparity, 0)
-        scene.findings.estimate = SceneEstimate(colours, disparity, subject, overrule_sky(sky, subject, disparity))
+        scene.findings.estimate = SceneEstimate(colours, maximum(disparity, 0), subject, sky)
     return scene.findings.estimate

@@ -28,15 +28,13 @@ SURE_PROBABILITY = 0.7
 # A region fades in as its sure pixels grow over this share of the picture. The network suspects something in many
 # pictures, but in a landscape it is sure of next to nothing.
 SURE_AREA = (0.001, 0.003)
-# It also fades in over this share of the largest region's sure pixels, so that specks beside a subject go.
-SHARE_OF_LARGEST = (0.02, 0.06)
 
 
 def _drop_doubtful_regions(probability: Pixels) -> Pixels:
     count, regions = cv2.connectedComponents((probability > REGION_PROBABILITY).astype(np.uint8))
     sure_area = np.bincount(regions[probability > SURE_PROBABILITY], minlength=count) / probability.size
-    keep = smoothstep(*SURE_AREA, sure_area) * smoothstep(*SHARE_OF_LARGEST, sure_area / (sure_area.max() + 1e-9))
-    return probability * to_host(kernels.dilate(to_host(keep)[regions].astype(np.float32), 1))
+    keep = to_host(smoothstep(*SURE_AREA, sure_area)).astype(np.float32)
+    return probability * to_host(kernels.dilate(keep[regions], 1))
 
 
 def has_subject(rough_subject: Array) -> bool:

@@ -26,8 +26,6 @@ WIDE_SPACING = 16
 WIDE_EDGE = 0.01
 NARROW_SPACING = 3
 NARROW_EDGE = 0.03
-# How far beyond the unsure pixels the narrow filter may move the outline.
-NARROW_MARGIN = 1
 # How much an unsure pixel counts in the wide filter. It decides only where no sure one is near.
 UNSURE_WEIGHT = 0.03
 # The wide filter takes over as the background's variance falls over these shares of its squared contrast with the
@@ -35,13 +33,6 @@ UNSURE_WEIGHT = 0.03
 PLAIN_BACKGROUND = (0.15, 0.05)
 # The slope of the final sigmoid. It clears faint veils, and leaves half-covered pixels soft.
 ALPHA_SHARPNESS = 8
-
-
-def _sure_pixels(probability: Array, outer_margin: float, inner_margin: float) -> Array:
-    """1 where a pixel is surely outside or inside, and is that many pixels from any that is not."""
-    outside = kernels.erode(as_float(probability < SURE_OUTSIDE), round(outer_margin))
-    inside = kernels.erode(as_float(probability > SURE_INSIDE), round(inner_margin))
-    return outside + inside
 
 
 def _rate_separation(image: Array, outside: Array, inside: Array, sigma: float) -> Array:
@@ -59,17 +50,15 @@ def fit_alpha_planes(image: Picture, probability: Array) -> Array:
     scale = max(size) / WORKING_SIDE
     probability = kernels.resize(probability, size)
     mask = smoothstep(SURE_OUTSIDE, SURE_INSIDE, probability)
-    # Planes with no slope give the mask itself, whatever the colour.
-    by_mask = stack_planes(small * 0, mask)
+    outside = kernels.erode(as_float(probability < SURE_OUTSIDE), round(OUTER_MARGIN * scale))
+    inside = kernels.erode(as_float(probability > SURE_INSIDE), round(INNER_MARGIN * scale))
+    clear_of_hair = outside + inside
 
-    narrow = fit_colour_planes(small, mask, full_like(mask, 1), NARROW_SPACING * scale, (NARROW_EDGE, NARROW_EDGE))
-    off_outline = _sure_pixels(probability, NARROW_MARGIN * scale, NARROW_MARGIN * scale)
-    narrow = mix(kernels.resize(narrow, size), by_mask, blur(off_outline, scale))
+    def fit(weight: Array, spacing: float, edge: float) -> Array:
+        return kernels.resize(fit_colour_planes(small, mask, weight, spacing * scale, (edge, edge)), size)
 
-    clear_of_hair = _sure_pixels(probability, OUTER_MARGIN * scale, INNER_MARGIN * scale)
-    weight = mix(UNSURE_WEIGHT, 1, clear_of_hair)
-    wide = fit_colour_planes(small, mask, weight, WIDE_SPACING * scale, (WIDE_EDGE, WIDE_EDGE))
-    wide = mix(kernels.resize(wide, size), by_mask, blur(clear_of_hair, scale))
-
-    trust = _rate_separation(small, clear_of_hair * (1 - mask), mask, WIDE_SPACING * scale / 2)
-    return mix(narrow, wide, trust)
+    narrow = fit(full_like(mask, 1), NARROW_SPACING, NARROW_EDGE)
+    wide = fit(mix(UNSURE_WEIGHT, 1, clear_of_hair), WIDE_SPACING, WIDE_EDGE)
+    # Planes with no slope give the mask itself, so that specks of the background's colour make no holes in the subject.
+    wide = mix(wide, stack_planes(small * 0, mask), blur(clear_of_hair, scale))
+    return mix(narrow, wide, _rate_separation(small, outside, mask, WIDE_SPACING * scale / 2))

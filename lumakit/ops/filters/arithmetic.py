@@ -21,6 +21,11 @@ def subtract(x: Value, amount: Value) -> Value:
 
 
 @planewise
+def add_scaled(x: Value, addend: Value, factor: Value) -> Value:
+    return x + factor * addend
+
+
+@planewise
 def blend(old: Value, new: Value, share: Value) -> Value:
     """`old` at a share of 0, and `new` at a share of 1."""
     return mix(old, new, share)

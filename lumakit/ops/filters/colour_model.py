@@ -5,8 +5,6 @@ outside its mask are counted in two histograms, and each pixel's odds move towar
 common. That is Bayes' rule, with the colour models of Boykov and Jolly 2001. All of it runs on the host.
 """
 
-from itertools import product
-
 import numpy as np
 
 from lumakit.frame import Pixels
@@ -14,10 +12,7 @@ from lumakit.ops.filters.pyramids import blur
 from lumakit.ops.kernels.arrays import to_device_of, to_host
 from lumakit.ops.kernels.types import Array
 
-# On the photos held back from training, these settings add about 0.01 to the IoU of subjects and of skies. Bins from 8
-# to 20, and weights from 0.5 to 1, do about as well.
-
-# The histograms' bins along each of R, G and B.
+# The histograms' bins along each of R, G and B. On the photos held back from training, 8 to 20 do about as well.
 BINS = 12
 # Added to each bin's share of its histogram, so that a colour that is rare on both sides is no evidence.
 RARE_SHARE = 1e-3
@@ -27,19 +22,6 @@ EVIDENCE_WEIGHT = 0.7
 MAX_EVIDENCE = 2
 # The sigma, in the mask's cells, over which evidence is averaged, so that texture leaves no speckles.
 EVIDENCE_BLUR = 1
-
-
-def _find_bins(colours: Pixels) -> tuple[Pixels, Pixels]:
-    """The eight bins around each colour, and its trilinear share in each. Both are 8 × height × width."""
-    position = colours * (BINS - 1)
-    lower = np.minimum(position.astype(np.intp), BINS - 2)
-    beyond = position - lower.astype(np.float32)
-    first_bin = (lower[0] * BINS + lower[1]) * BINS + lower[2]
-    red, green, blue = zip(1 - beyond, beyond, strict=True)
-    corners = list(product((0, 1), repeat=3))
-    bins = [first_bin + (r * BINS + g) * BINS + b for r, g, b in corners]
-    shares = [red[r] * green[g] * blue[b] for r, g, b in corners]
-    return np.stack(bins), np.stack(shares)
 
 
 def _log_histogram(bins: Pixels, weights: Pixels) -> Pixels:
@@ -52,9 +34,10 @@ def weigh_by_colour(colours: Array, probability: Array) -> Array:
     prior = to_host(probability)
     if prior.max() <= 0.5 or prior.min() >= 0.5:  # One side has no colours to learn from.
         return probability
-    bins, shares = _find_bins(to_host(colours))
+    red, green, blue = np.rint(to_host(colours) * (BINS - 1)).astype(np.intp)
+    bins = (red * BINS + green) * BINS + blue
     # Squaring lets the sure pixels say most about each side's colours.
-    log_ratio = _log_histogram(bins, shares * prior**2) - _log_histogram(bins, shares * (1 - prior) ** 2)
-    evidence = EVIDENCE_WEIGHT * to_host(blur((log_ratio[bins] * shares).sum(0), EVIDENCE_BLUR))
+    log_ratio = _log_histogram(bins, prior**2) - _log_histogram(bins, (1 - prior) ** 2)
+    evidence = EVIDENCE_WEIGHT * to_host(blur(log_ratio[bins], EVIDENCE_BLUR))
     inside = prior * np.exp(evidence.clip(-MAX_EVIDENCE, MAX_EVIDENCE))
     return to_device_of(probability, inside / (inside + 1 - prior))

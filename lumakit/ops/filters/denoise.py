@@ -19,6 +19,9 @@ NOISE_SAMPLES = 4000
 QUIET_SHARE = 0.1
 # That quantile of the energies of pure noise lies below their mean. This factor makes up for that.
 QUIET_TO_MEAN = 1.65
+# The most noise variance that a coarse band may have, as a share of the band before. White noise falls to a quarter
+# with each halving. This allows for a night sky's blotches, and more than that is texture.
+NOISE_FALL = 0.6
 # A pixel belongs to a mask from this cover up, which leaves out the mixed pixels along its edge.
 MIN_COVER = 0.8
 # Energy below this is clipped black or white, which has no noise and says nothing about the rest.
@@ -82,18 +85,18 @@ class Bands:
                 noise_share = kernels.resize(noise_share, size_of(energy))
             self.noise_shares.append(1 if noise_share is None else noise_share)
 
-    def measure_noise(self, fall: float, where: Array | None = None) -> list[float]:
+    def measure_noise(self, where: Array | None = None) -> list[float]:
         """Each band's noise variance: the energy of its quieter parts, among the pixels `where` a mask is set.
 
         Texture looks like noise in the coarse bands. But noise, even when a camera has smeared it, falls from band
-        to band after the second, so each later one is limited to `fall` times the one before.
+        to band after the second, so each later one is limited to `NOISE_FALL` times the one before.
         """
         variances = [
             estimate_variance(energy / share, where)
             for energy, share in zip(self.energies, self.noise_shares, strict=True)
         ]
         for level in range(2, len(variances)):
-            variances[level] = min(variances[level], fall * variances[level - 1])
+            variances[level] = min(variances[level], NOISE_FALL * variances[level - 1])
         return variances
 
     def remove_noise(self, noise: Sequence[float], least: float = 0) -> Picture:

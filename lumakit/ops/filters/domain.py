@@ -8,7 +8,7 @@ goes coarse to fine. `descend` is the published iteration.
 from typing import NamedTuple
 
 from lumakit.ops import kernels
-from lumakit.ops.filters.arithmetic import multiply
+from lumakit.ops.filters.arithmetic import add_scaled, multiply
 from lumakit.ops.filters.colour import squared_distance
 from lumakit.ops.filters.pyramids import halve
 from lumakit.ops.kernels.arrays import as_float, size_of, stack_planes, to_device_of, to_host_if_small
@@ -73,11 +73,6 @@ class Domain:
     def count(self) -> Array:
         """Roughly how many pixels each window holds: its width times its height."""
         return _run_lengths(self.row_runs) * _run_lengths(self.column_runs).T
-
-    def variance(self, x: Array) -> Array:
-        """The variance of a plane over each window."""
-        mean, mean_square = self.mean(stack_planes(x, x * x))
-        return maximum(mean_square - mean * mean, 0)
 
 
 class _Level(NamedTuple):
@@ -195,16 +190,11 @@ def descend(
     return z
 
 
-@planewise
-def _add_residual(z: Value, residual: Value) -> Value:
-    return z + RESIDUAL_SHARE * residual
-
-
 def _back_project(z: Array, small: Array, domain: Domain, rounds: int) -> Array:
     """In each round, move z so that its reduction comes nearer to `small`, and smooth it."""
     for _ in range(rounds):
         residual = small - kernels.resize(z, size_of(small))
-        z = domain.mean(_add_residual(z, Upsampled(residual)))
+        z = domain.mean(add_scaled(z, Upsampled(residual), RESIDUAL_SHARE))
     return z
 
 

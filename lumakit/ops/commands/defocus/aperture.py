@@ -25,8 +25,6 @@ SMALLEST_RADIUS = 0.9
 RADIUS_STEP = 1.6
 # Stands in for an endless radius beyond the first and the last slice.
 ENDLESS = 1e6
-# The share of a farther slice that shows even through a full cover, so that no pixel is left with no colour at all.
-MIN_SHOW_THROUGH = 0.02
 
 
 class Aperture(NamedTuple):
@@ -66,7 +64,7 @@ def _cut_coarse_slices(planes: Values, radius: Value, last_fine: Value, first_co
 
 @pixelwise
 def _lay_over(part: Values, below: Values, opacity: Value) -> Values:
-    show_through = maximum(1 - opacity * part[3], MIN_SHOW_THROUGH)
+    show_through = maximum(1 - opacity * part[3], 0)
     return tuple(value + other * show_through for value, other in zip(part, below, strict=True))
 
 

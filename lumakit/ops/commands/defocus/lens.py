@@ -43,11 +43,10 @@ FRINGE_WIDTH = 2
 # which still colours a narrow gap that no other cell reaches.
 OUTLINE_WEIGHT = 0.002
 
-# A lamp is nearly white in linear light, stands in darker surroundings, and is blurred enough to show as a disc.
-# Each pair is where that starts to hold, and where it holds in full. The radius is in cells.
+# A lamp is nearly white in linear light, and stands in darker surroundings.
+# Each pair is where that starts to hold, and where it holds in full.
 LAMP_LUMINANCE = (0.75, 1)
 LAMP_SURROUNDINGS = (0.55, 0.2)
-LAMP_RADIUS = (1, 3)
 # The surroundings are a blur of this share of the long side.
 SURROUNDINGS_BLUR = 1 / 80
 # The brightness that a clipped lamp gets back at `--highlights 1`, in multiples of white.
@@ -93,8 +92,7 @@ def _cut_side(rgb: Values, cover: Value, radius: Value, side: Value, lamp_gain: 
 
     A small clipped light was far brighter than white, and gets some of that back.
     """
-    is_lamp = smoothstep(*LAMP_LUMINANCE, luminance_of(rgb)) * smoothstep(*LAMP_RADIUS, side * radius)
-    weight = cover * (1 + lamp_gain * is_lamp)
+    weight = cover * (1 + lamp_gain * smoothstep(*LAMP_LUMINANCE, luminance_of(rgb)))
     return *(channel * weight for channel in rgb), cover, cover * maximum(side * radius, 0)
 
 
@@ -104,7 +102,7 @@ def _distrust_fringe(small: Array, radius: Array, kept_sharp: Picture) -> Array:
     is_outside = kernels.erode(1 - smoothstep(*KEPT_COVER, kernels.resize(kept_sharp, size_of(small))), 1)
     contrast = abs(brightness - weighted_blur(brightness, is_outside, BUSY_SIGMA))
     is_busy = smoothstep(*BUSY_CONTRAST, weighted_blur(contrast, is_outside, BUSY_SIGMA))
-    return is_busy * _blurred_share(-kernels.erode(radius, FRINGE_WIDTH))
+    return is_busy * _blurred_share(-kernels.erode(kernels.resize(radius, size_of(small)), FRINGE_WIDTH))
 
 
 @pixelwise
@@ -156,10 +154,8 @@ def render_lens(scene: Scene, radius: Picture, largest: float, params: Defocus, 
     if float(reduced_radius.min()) < -SHARP_RADIUS:
         cover = _find_cover(reduced_radius, reduced_keep, BEHIND)
         back = blur_side(_discount_outlines(cover, kernels.erode(cover, 1)), BEHIND)
-        small_radius = kernels.resize(reduced_radius, size_of(small))
-        distrust = 0 if kept_sharp is None else Upsampled(_distrust_fringe(small, small_radius, kept_sharp))
+        distrust = 0 if kept_sharp is None else Upsampled(_distrust_fringe(small, reduced_radius, kept_sharp))
         result = defer(_lay_background, result, radius, keep, distrust, Upsampled(back))
-        small = _lay_background(small, small_radius, 0, 0, kernels.resize(back, size_of(small)))
     if float(reduced_radius.max()) > SHARP_RADIUS:
         cover = _find_cover(reduced_radius, reduced_keep, BEFORE)
         # What lies behind a foreground was never seen, so its surroundings are continued there.

@@ -4,9 +4,9 @@ from lumakit.ops import kernels
 from lumakit.ops.analysis.depth_refinement import OUTLIER_PIXELS, DepthSolver
 from lumakit.ops.filters import domain
 from lumakit.ops.findings import DepthMap
-from lumakit.ops.kernels.arrays import pixel_coordinates, size_of
+from lumakit.ops.kernels.arrays import pixel_coordinates, size_of, stack_planes
 from lumakit.ops.kernels.deferred import Picture, compute
-from lumakit.ops.kernels.maths import exp, floor
+from lumakit.ops.kernels.maths import exp, floor, maximum
 from lumakit.ops.kernels.types import Array
 
 # The paper's settings: σ_xy in pixels of the small map, σ_r, and the iterations.
@@ -49,7 +49,9 @@ class PublishedSolver(DepthSolver):
         return self.fit_map(image, disparity, None)
 
     def refine_matches(self, image: Array, disparity: Array, trust: Array) -> tuple[Array, Array]:
-        variance = domain.Domain(image, SURFACE_REACH, EDGE).variance(disparity)
+        surfaces = domain.Domain(image, SURFACE_REACH, EDGE)
+        mean, mean_square = surfaces.mean(stack_planes(disparity, disparity * disparity))
+        variance = maximum(mean_square - mean * mean, 0)
         confidence = exp(-variance / (2 * TOLERATED_DEVIATION**2))
         return self.fit_map(image, disparity, confidence, OUTLIER_PIXELS), confidence
 

@@ -8,11 +8,11 @@ the steps number 2σ². In the invariant scheme they are as far away as the scal
 import math
 
 from lumakit.ops import kernels
-from lumakit.ops.filters.arithmetic import divide, multiply
-from lumakit.ops.filters.pyramids import STAND_IN_SIDE, fit_cells, fit_size, halve
+from lumakit.ops.filters.arithmetic import add_scaled, divide, multiply
+from lumakit.ops.filters.pyramids import RESAMPLING_VARIANCE, STAND_IN_SIDE, fit_cells, fit_size, halve
 from lumakit.ops.kernels.arrays import size_of
 from lumakit.ops.kernels.deferred import Picture, compute, defer
-from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise, planewise
+from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
 from lumakit.ops.kernels.maths import clip, exp, log, maximum, minimum, mix
 from lumakit.ops.kernels.types import Array, Neighbours, Value, Values, WideNeighbours
 
@@ -73,22 +73,24 @@ def _octave_rate(variance: Value) -> Value:
     return log(clip(variance, 1, OCTAVE_VARIANCE)) / (2 * STEPS_PER_OCTAVE)
 
 
-def _coarse_share(variance: Value) -> Value:
-    """Halving and enlarging again add a variance of 1 by themselves, so over that span the two results are mixed."""
-    return clip(variance - OCTAVE_VARIANCE, 0, 1)
+def _coarse_share(variance: Value, handover: Values) -> Value:
+    """A reduced picture's share in the result, which rises from the first variance of `handover` over the second."""
+    start, span = handover
+    return clip((variance - start) / span, 0, 1)
 
 
 @pixelwise
-def _weigh_for_next_octave(planes: Values, variance: Value, clean: Value) -> Values:
+def _weigh_for_next_octave(planes: Values, variance: Value, handover: Values, clean: Value) -> Values:
     """The planes, then the variance that remains in half-size pixels, all times a weight, and last that weight."""
-    weight = mix(1, _coarse_share(variance), clean) + 1e-6
+    weight = mix(1, _coarse_share(variance, handover), clean) + 1e-6
     remaining = maximum((variance - 1) / OCTAVE_VARIANCE, 1)
     return *(value * weight for value in planes), remaining * weight, weight
 
 
-@planewise
-def _merge_octaves(fine: Value, variance: Value, weighted_coarse: Value, weight: Value) -> Value:
-    return mix(fine, weighted_coarse / weight, _coarse_share(variance))
+@pixelwise
+def _merge_scales(fine: Values, variance: Value, handover: Values, weighted: Values, weight: Value) -> Values:
+    share = _coarse_share(variance, handover)
+    return tuple(mix(own, value / weight, share) for own, value in zip(fine, weighted, strict=True))
 
 
 def diffuse_invariant(planes: Array, variance: Array, clean: bool) -> Array:
@@ -98,8 +100,10 @@ def diffuse_invariant(planes: Array, variance: Array, clean: bool) -> Array:
         planes = _invariant_step(Stencil(planes, 2), Stencil(rho, 2), step, clean)
     if float(variance.max()) <= OCTAVE_VARIANCE:
         return planes
-    sums = halve(_weigh_for_next_octave(planes, variance, clean))
-    return _merge_octaves(planes, variance, Upsampled(_diffuse_sums(sums, clean)), Upsampled(sums[-1]))
+    # Halving and enlarging again add a variance of 1 by themselves, so over that span the two results are mixed.
+    handover = OCTAVE_VARIANCE, 1
+    sums = halve(_weigh_for_next_octave(planes, variance, handover, clean))
+    return _merge_scales(planes, variance, handover, Upsampled(_diffuse_sums(sums, clean)), Upsampled(sums[-1]))
 
 
 def _diffuse_sums(sums: Array, clean: bool) -> Array:
@@ -109,30 +113,15 @@ def _diffuse_sums(sums: Array, clean: bool) -> Array:
     return multiply(diffuse_invariant(means[:-1], means[-1], clean), weight)
 
 
-def _reduced_share(variance: Value, resampling: Value) -> Value:
-    """The reduced picture takes over in full at twice the variance of resampling, where its cells no longer show."""
-    return clip((variance - 1) / (2 * resampling), 0, 1)
-
-
 @pixelwise
 def _weigh_cells(
-    planes: Values, variance: Value, least_around: Value, resampling: Value, cell_area: Value, clean: Value
+    planes: Values, variance: Value, least_around: Value, handover: Values, cell_area: Value, clean: Value
 ) -> Values:
     """The planes, then the variance that remains in cells, all times a weight, and last that weight."""
-    weight = mix(1, _reduced_share(least_around, resampling), clean) + 1e-6
-    remaining = 1 + maximum(variance - 1 - resampling, _reduced_share(variance, resampling) * resampling) / cell_area
+    resampling = RESAMPLING_VARIANCE * cell_area
+    weight = mix(1, _coarse_share(least_around, handover), clean) + 1e-6
+    remaining = 1 + maximum(variance - 1 - resampling, _coarse_share(variance, handover) * resampling) / cell_area
     return *(value * weight for value in planes), remaining * weight, weight
-
-
-@planewise
-def _borrow(own: Value, around: Value) -> Value:
-    return own + BORROWED_SHARE * around
-
-
-@pixelwise
-def _merge_cells(sharp: Values, variance: Value, resampling: Value, weighted: Values, weight: Value) -> Values:
-    share = _reduced_share(variance, resampling)
-    return tuple(mix(own, value / weight, share) for own, value in zip(sharp, weighted, strict=True))
 
 
 def diffuse_in_cells(planes: Picture, variance: Picture, clean: bool) -> Picture:
@@ -142,10 +131,10 @@ def diffuse_in_cells(planes: Picture, variance: Picture, clean: bool) -> Picture
         return diffuse_invariant(compute(planes), compute(variance), clean)
     cells = fit_cells(size)
     cell_area = math.prod(size) / math.prod(cells)
-    # The variance that averaging over cells and enlarging again add by themselves.
-    resampling = cell_area / 4
+    # The reduced picture takes over in full at twice the variance of resampling, where its cells no longer show.
+    handover = 1, 2 * RESAMPLING_VARIANCE * cell_area
     cell_variance = kernels.resize(variance, cells)
     least_around = kernels.erode(cell_variance, 1)
-    sums = _weigh_cells(kernels.resize(planes, cells), cell_variance, least_around, resampling, cell_area, clean)
-    sums = _borrow(sums, kernels.box(sums, BORROWING_RADIUS))
-    return defer(_merge_cells, planes, variance, resampling, Upsampled(_diffuse_sums(sums, clean)), Upsampled(sums[-1]))
+    sums = _weigh_cells(kernels.resize(planes, cells), cell_variance, least_around, handover, cell_area, clean)
+    sums = add_scaled(sums, kernels.box(sums, BORROWING_RADIUS), BORROWED_SHARE)
+    return defer(_merge_scales, planes, variance, handover, Upsampled(_diffuse_sums(sums, clean)), Upsampled(sums[-1]))

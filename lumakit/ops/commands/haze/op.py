@@ -77,19 +77,15 @@ def _optical_depth(ranges: Picture, air: Air, seconds: float, params: Haze, shot
     return optical_depth
 
 
-def _attenuate(optical_depth: Value) -> Value:
-    """The transmission, which is the share of a thing's light that arrives."""
-    return exp(-optical_depth)
-
-
 @pixelwise
-def _find_transmission(optical_depth: Value) -> Values:
-    return (_attenuate(optical_depth),)
+def _attenuate(optical_depth: Value) -> Values:
+    """The transmission, which is the share of a thing's light that arrives."""
+    return (exp(-optical_depth),)
 
 
 @pixelwise
 def _add_airlight(rgb: Values, optical_depth: Value, airlight: Values) -> Values:
-    transmission = _attenuate(optical_depth)
+    transmission = exp(-optical_depth)
     return tuple(mix(air, own, transmission) for own, air in zip(rgb, airlight, strict=True))
 
 
@@ -144,7 +140,7 @@ def _haze_scene(scene: Scene, params: Haze, depth_finder: DepthFinder, shot_aver
 
     layers = {"range": Layer(ranges, scale=1 / SKY_RANGE, measured=True)}
     if "transmission" in scene.wanted:
-        layers["transmission"] = Layer(scatter(defer_with_stand_in(_find_transmission, optical_depth)), measured=True)
+        layers["transmission"] = Layer(scatter(defer_with_stand_in(_attenuate, optical_depth)), measured=True)
     return scene.with_image(hazy, "linear", **layers)
 
 

@@ -1,7 +1,5 @@
 """From any depth map to range: a pixel's distance over the largest known one. The sky lies beyond 1."""
 
-from typing import NamedTuple
-
 import cv2
 import numpy as np
 
@@ -42,13 +40,6 @@ SUBJECT_COVER = (0.3, 0.8)
 # before a subject that stands far off.
 CLEAR_SHARE = 0.1
 MAX_CLEAR_RANGE = 0.5
-
-
-class RangeMap(NamedTuple):
-    """`unit` is the distance, in the depth map's own units, that has a range of 1."""
-
-    values: Picture
-    unit: float
 
 
 def _fill_with_boundary_medians(values: Pixels, holes: Pixels) -> Pixels:
@@ -110,7 +101,8 @@ def _to_range(distance: Value, unit: Value) -> Value:
     return clip(distance / unit, 0, SKY_RANGE)
 
 
-def depth_to_range(depth: DepthMap, shot_average: ShotAverage, fill_by_boundary: bool) -> RangeMap:
+def depth_to_range(depth: DepthMap, shot_average: ShotAverage, fill_by_boundary: bool) -> tuple[Picture, float]:
+    """Each pixel's range, and the distance that has a range of 1, in the map's own units."""
     size = size_of(depth.picture)
     gaps = None if depth.gaps is None else kernels.resize(depth.gaps, size)
     distance = _to_distance(depth)
@@ -126,7 +118,7 @@ def depth_to_range(depth: DepthMap, shot_average: ShotAverage, fill_by_boundary:
     if sky is not None:
         sky = sky if size_of(sky) == size else kernels.resize(sky, size)
         ranges = defer_with_stand_in(blend, ranges, SKY_RANGE, sky)
-    return RangeMap(ranges, unit)
+    return ranges, unit
 
 
 @pixelwise

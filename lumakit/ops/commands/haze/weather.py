@@ -21,10 +21,8 @@ FLATNESS = 2.2
 # How much the waves' speeds differ, which makes the shapes change as they drift.
 PACE_DEVIATION = 0.4
 PATCH_SIDE = 200  # Pixels: about 25 for the shortest wave.
-# At `--patchy 1`, the deviation of the logarithm of the density, and what is taken off it so that the picture's mean
-# transmission stays about the same.
+# At `--patchy 1`, the deviation of the logarithm of the density.
 PATCH_CONTRAST = 0.6
-PATCH_THINNING = 0.1
 
 # Heights are in eye heights. Ground fog thins to 1/e over this much.
 FOG_HEIGHT = 0.6
@@ -68,7 +66,7 @@ def _vary_density(optical_depth: Value, ranges: Value, billows: Values, amount: 
     """Near and far things lie behind different patches, which keeps the fog from looking painted on the lens."""
     near, far = billows
     billow = mix(near, far, clip(ranges, 0, 1))
-    return optical_depth * exp(PATCH_CONTRAST * amount * billow - PATCH_THINNING * amount * amount)
+    return optical_depth * exp(PATCH_CONTRAST * amount * billow)
 
 
 def add_patches(optical_depth: Picture, ranges: Picture, amount: float, seed: int, shift: float) -> Picture:

@@ -15,8 +15,6 @@ from lumakit.ops.kernels.types import Value, Values
 # since a sky has blotches of colour noise and hardly any colour detail.
 LUMA_NOISE_FACTORS = (2, 2.5, 2.5, 2)
 CHROMA_NOISE_FACTORS = (4, 4, 4, 4, 3)
-# How much of one band's noise the next coarser may have. It is above the denoiser's default, to catch those blotches.
-NOISE_FALL = 0.6
 # Denoising fades in over this range of the matte, so that branches and cables in mixed pixels keep their detail.
 DENOISED_MATTE = (0.8, 1)
 
@@ -32,14 +30,9 @@ def apply_look(image: Picture, matte: Picture, look: Look, shot_average: ShotAve
     grade = ((look.darkening_bias, look.contrast_bias), look.sky_gains, look.ground_gains)
     if not look.denoise:
         return defer(pixelwise(_grade), image, matte, *grade)
+    sky = downscale_to(matte, STAND_IN_SIDE)
     luma, chroma = denoise_luma_chroma(
-        split_luma_chroma(image),
-        look.denoise,
-        LUMA_NOISE_FACTORS,
-        CHROMA_NOISE_FACTORS,
-        shot_average,
-        downscale_to(matte, STAND_IN_SIDE),
-        NOISE_FALL,
+        split_luma_chroma(image), look.denoise, LUMA_NOISE_FACTORS, CHROMA_NOISE_FACTORS, shot_average, sky
     )
     return defer(_denoise_and_grade, image, luma, Upsampled(chroma), matte, *grade)
 
