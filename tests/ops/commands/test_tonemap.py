@@ -89,7 +89,7 @@ def test_scale_and_bad_pixels_do_not_matter(stage, preset):
 
 def test_light_that_is_converted_for_each_pass_gives_the_same_picture(photo, small_bands, monkeypatch):
     stored = lumakit.tonemap(photo, linear=False)
-    monkeypatch.setattr("lumakit.ops.commands.tonemap.op.MAX_STORED_PIXELS", 0)
+    monkeypatch.setattr("lumakit.ops.commands.tonemap.light.MAX_STORED_PIXELS", 0)
     np.testing.assert_array_equal(lumakit.tonemap(photo, linear=False), stored)
 
 

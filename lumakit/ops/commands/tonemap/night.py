@@ -6,14 +6,13 @@ a night is many points of light, which are lamps that outshine everything broad,
 
 import math
 from functools import reduce
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from lumakit.frame import Pixels
 from lumakit.ops import kernels
-from lumakit.ops.commands.tonemap.darkness import Signal
+from lumakit.ops.commands.tonemap.light import Light
 from lumakit.ops.filters.pyramids import downscale_to
 from lumakit.ops.kernels.arrays import size_of, to_host
 from lumakit.ops.kernels.maths import maximum, smoothstep
@@ -40,31 +39,24 @@ SMALL_SCENE_SHARE = 0.7
 LIT_LINE_SHARE = 0.25
 
 
-class Night(NamedTuple):
-    """How surely each kind of light marks the picture as a night, from 0 to 1."""
-
-    lamps: float
-    stars: float
-
-
-def measure_night(levels: Array, span: float, signal: Signal) -> Night:
-    """`levels` is the plane of `log_brightness`, in which 1 is `span` log units."""
-    highlights = float(np.quantile(signal.sample(levels), HIGHLIGHT_QUANTILE)) * span
-    views = [levels]
-    lit_part = _crop_to_signal(levels, signal)
-    if math.prod(size_of(lit_part)) < SMALL_SCENE_SHARE * math.prod(size_of(levels)):
+def measure_night(light: Light) -> tuple[float, float]:
+    """Return how surely its lamps and its stars each mark the picture as a night, from 0 to 1."""
+    highlights = float(np.quantile(light.sample(light.levels), HIGHLIGHT_QUANTILE)) * light.span
+    views = [light.levels]
+    lit_part = _crop_to_signal(light.levels, light.is_counted)
+    if math.prod(size_of(lit_part)) < SMALL_SCENE_SHARE * math.prod(size_of(light.levels)):
         views.append(lit_part)
-    lamps, stars = np.max([_count_points(view, span, highlights) for view in views], axis=0).tolist()
-    return Night(smoothstep(*LAMP_COUNTS, lamps), smoothstep(*STAR_COUNTS, stars))
+    lamps, stars = np.max([_count_points(view, light.span, highlights) for view in views], axis=0).tolist()
+    return smoothstep(*LAMP_COUNTS, lamps), smoothstep(*STAR_COUNTS, stars)
 
 
-def _crop_to_signal(plane: Array, signal: Signal) -> Array:
+def _crop_to_signal(plane: Array, is_counted: Pixels) -> Array:
     def find_extent(counts: Pixels, length: int) -> slice:
         lit = np.flatnonzero(counts >= LIT_LINE_SHARE * counts.max())
         return slice(lit[0] * length // len(counts), math.ceil((lit[-1] + 1) * length / len(counts)))
 
     height, width = size_of(plane)
-    return plane[find_extent(signal.is_counted.sum(1), height), find_extent(signal.is_counted.sum(0), width)]
+    return plane[find_extent(is_counted.sum(1), height), find_extent(is_counted.sum(0), width)]
 
 
 def _count_points(levels: Array, span: float, highlights: float) -> tuple[float, float]:

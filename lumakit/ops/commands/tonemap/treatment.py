@@ -1,12 +1,16 @@
 """How a picture is to be treated, by what its source says about the way it should look."""
 
+import logging
 from typing import NamedTuple
 
-from lumakit.frame import Bracket, Frame
-from lumakit.ops.commands.tonemap.brightness import LogRange
-from lumakit.ops.commands.tonemap.night import Night
-from lumakit.ops.commands.tonemap.params import NEUTRAL_BRIGHTNESS, Tonemap
+from lumakit.frame import Bracket
+from lumakit.ops.analysis.shots import ShotAverage
+from lumakit.ops.commands.tonemap.light import Light
+from lumakit.ops.commands.tonemap.night import measure_night
+from lumakit.ops.commands.tonemap.params import NEUTRAL_BRIGHTNESS
 from lumakit.ops.kernels.maths import clip, mix, smoothstep
+
+log = logging.getLogger(__name__)
 
 # In log units: how far the exposure of a graded picture may move. The curve shows diffuse white as a light grey, to
 # leave room for highlights. An ordinary picture has none above white, so it starts higher.
@@ -25,10 +29,6 @@ STARLIT_ROOM = 0.5
 # A bracket is judged beside the camera's own pictures, in which small things such as flowers and windows have their
 # full contrast. Its base is smoother by this factor, which leaves those things to the detail.
 BRACKET_SMOOTHING = 3
-# That detail takes more of the screen's range, so the base is compressed further by this factor.
-BRACKET_COMPRESSION = 1.12
-# Losing that much detail in a wide band beside a cliff would itself draw a rim.
-BRACKET_CLIFF_RADIUS = 1
 # A bracket that was shot dark stays dark, but keeps at least this share of a day's brightness.
 MIN_BRACKET_KEY = 0.5
 # A camera bends each channel by itself, which makes dark colours richer and light ones paler.
@@ -38,15 +38,12 @@ CAMERA_SATURATIONS = (1.2, 0.45)
 class Treatment(NamedTuple):
     """The defaults are for a day's light on an unknown scale, as a float file holds it."""
 
-    # Factors on the user's brightness, contrast, compression and smoothness.
+    # Factors on the user's brightness, contrast and smoothness.
     key: float = 1
     steepness: float = 1
-    compression: float = 1
     smoothing: float = 1
     # A factor on the range that the base is given on the screen.
     room: float = 1
-    # In pixels of the solved base: how far from a cliff the detail is compressed too. The solver softens edges so far.
-    cliff_radius: int = 2
     # Whether a camera or a colourist has given the picture its look already, so that it needs little more.
     is_finished: bool = False
     # For a picture whose white is at 1, how far the exposure may move from its own.
@@ -60,44 +57,34 @@ class Treatment(NamedTuple):
     # Below this light the base is not compressed, so that the darkest shadows stay dark.
     shadow_light: float | None = None
 
-    def adapt(self, params: Tonemap) -> Tonemap:
-        changed = {
-            "brightness": params.brightness * self.key,
-            "contrast": params.contrast * self.steepness,
-            "compression": params.compression * self.compression,
-            "smoothness": params.smoothness * self.smoothing,
-        }
-        return params.model_copy(update=changed)
 
-
-def find_stated_treatment(frame: Frame, log_range: LogRange) -> Treatment | None:
-    """Return None for plain light, which says nothing of how bright its scene was."""
+def choose_treatment(light: Light, shot_average: ShotAverage) -> Treatment:
+    frame = light.frame
     if frame.bracket:
         return _treat_as_bracket(frame.bracket)
     if frame.encoding == "linear" and frame.gain_map is None:
-        return None
+        return _treat_as_plain_light(light, shot_average)
     if frame.encoding != "srgb":
         return Treatment(is_finished=True, leeway=HDR_LEEWAY)
-    keeps_whites = 1 - smoothstep(*ABOVE_WHITE, log_range.floor + log_range.span)
+    keeps_whites = 1 - smoothstep(*ABOVE_WHITE, light.floor + light.span)
     return Treatment(is_finished=True, leeway=ORDINARY_LEEWAY, keeps_whites=keeps_whites)
 
 
-def treat_as_plain_light(night: Night) -> Treatment:
-    darkness = max(night)
-    return Treatment(
-        key=mix(1, NIGHT_KEY, darkness),
-        steepness=mix(1, NIGHT_STEEPNESS, darkness),
-        room=mix(1, STARLIT_ROOM, night.stars),
-    )
+def _treat_as_plain_light(light: Light, shot_average: ShotAverage) -> Treatment:
+    """Its scale says nothing of how bright the scene was."""
+    lamps, stars = shot_average("night", *measure_night(light))
+    darkness = max(lamps, stars)
+    if shot_average.frames == 1 and darkness:
+        log.info("tonemap: by its lamps or stars, it counts as %.0f%% night", 100 * darkness)
+    key, steepness = mix(1, NIGHT_KEY, darkness), mix(1, NIGHT_STEEPNESS, darkness)
+    return Treatment(key, steepness, room=mix(1, STARLIT_ROOM, stars))
 
 
 def _treat_as_bracket(bracket: Bracket) -> Treatment:
     """Merging has undone the camera's curve. Unless its look is put back, the result is duller than any exposure."""
     return Treatment(
         key=clip(bracket.brightness / NEUTRAL_BRIGHTNESS, MIN_BRACKET_KEY, 1),
-        compression=BRACKET_COMPRESSION,
         smoothing=BRACKET_SMOOTHING,
-        cliff_radius=BRACKET_CLIFF_RADIUS,
         is_finished=True,
         light_power=bracket.contrast,
         saturations=CAMERA_SATURATIONS,
