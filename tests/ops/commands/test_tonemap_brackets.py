@@ -113,8 +113,7 @@ def test_textured_shadows_are_not_taken_for_noise_and_faded_to_black(here, rando
 
 
 def test_what_is_found_on_reduced_pictures_fits_the_bands_of_a_large_one(monkeypatch, small_bands):
-    for name, value in {"ALIGNMENT_SIDE": 450, "ANALYSIS_SIDE": 225}.items():
-        monkeypatch.setattr(f"{merge_bracket.__module__}.{name}", value)
+    monkeypatch.setattr(f"{merge_bracket.__module__}.ANALYSIS_SIDE", 450)
     scene = cv2.resize(SCENE, None, fx=3, fy=3)
     views = [cv2.circle(scene.copy(), (column, 450), 40, (0.5, 0.4, 0.1), cv2.FILLED) for column in (270, 420, 570)]
     shaken = [shake(views[0], 0.8, (9, -6))[0], views[1], shake(views[2], -0.5, (-12, 5))[0]]

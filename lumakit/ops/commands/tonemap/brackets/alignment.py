@@ -1,4 +1,4 @@
-"""Finding how the camera moved between two exposures, from corners that are tracked from one to the other.
+"""Finding how the camera moved between two exposures, from corners that are tracked (Lucas and Kanade 1981).
 
 A motion is a 3×3 matrix that takes a pixel's x and y in the first picture to its place in the second.
 """
@@ -7,16 +7,13 @@ import cv2
 import numpy as np
 
 from lumakit.frame import Pixels
-from lumakit.ops.filters.pyramids import fit_size
 from lumakit.ops.kernels.arrays import subsample
 from lumakit.ops.kernels.types import Size
 
 NO_MOTION = np.eye(3)
-# Corners are found and first tracked at this long side, where the pyramid's levels reach a tenth of the picture.
-SEARCH_SIDE = 800
+# In a picture of a thousand pixels, these levels of the tracker's pyramid reach a tenth of the way across.
 PYRAMID_LEVELS = 4
-WINDOW = (21, 21)
-# The last tracking, at the size that is given, goes by detail that is smaller than this.
+# The last tracking goes by detail that is smaller than this.
 DETAIL_WINDOW = (9, 9)
 MAX_CORNERS = 500
 # Corners this far below the strongest still count, so that one lamp does not outshine the rest of the picture.
@@ -36,23 +33,20 @@ NEGLIGIBLE_PIXELS = 0.1
 def find_motion(first: Pixels, second: Pixels) -> Pixels | None:
     """The motion between two 8-bit grey pictures of any exposures, or None if too little in them matches."""
     first, second = _equalise_exposures(first, second)
-    size = first.shape[0], first.shape[1]
-    small_size = fit_size(size, SEARCH_SIDE)
-    small_first, small_second = (shrink(picture, small_size) for picture in (first, second))
-    corners = cv2.goodFeaturesToTrack(small_first, MAX_CORNERS, MIN_CORNER_QUALITY, CORNER_SPACING * max(small_size))
+    corners = cv2.goodFeaturesToTrack(first, MAX_CORNERS, MIN_CORNER_QUALITY, CORNER_SPACING * max(first.shape))
     if corners is None:
         return None
     corners = corners.reshape(-1, 1, 2)
-    motion = _fit_motion(*_track(small_first, small_second, corners, NO_MOTION, PYRAMID_LEVELS), OUTLIER_PIXELS)
-    if motion is None:
-        return None
-
-    enlarge = _scaling_between(small_size, size)
-    motion = rescale_motion(motion, small_size, size)
-    tracks = _track(_high_pass(first), _high_pass(second), cv2.perspectiveTransform(corners, enlarge), motion, levels=0)
-    refined = _fit_motion(*tracks, OUTLIER_PIXELS * enlarge[0, 0] / 2)
-    motion = motion if refined is None else refined
-    return motion if _largest_shift(motion, size) > NEGLIGIBLE_PIXELS else NO_MOTION
+    rough, _, _ = cv2.calcOpticalFlowPyrLK(first, second, corners, corners.copy(), maxLevel=PYRAMID_LEVELS)
+    details = _high_pass(first), _high_pass(second)
+    found, status, _ = cv2.calcOpticalFlowPyrLK(
+        *details, corners, rough, maxLevel=0, flags=cv2.OPTFLOW_USE_INITIAL_FLOW
+    )
+    followed = status.ravel() > 0
+    motion = _fit_motion(corners[followed], found.reshape(-1, 1, 2)[followed])
+    if motion is not None and np.abs(cv2.perspectiveTransform(corners, motion) - corners).max() < NEGLIGIBLE_PIXELS:
+        return NO_MOTION
+    return motion
 
 
 def shrink(pixels: Pixels, size: Size) -> Pixels:
@@ -64,14 +58,9 @@ def shrink(pixels: Pixels, size: Size) -> Pixels:
 
 def rescale_motion(motion: Pixels, source: Size, target: Size) -> Pixels:
     """The same motion for the pictures at another size."""
-    scaling = _scaling_between(source, target)
-    return scaling @ motion @ np.linalg.inv(scaling)
-
-
-def _scaling_between(source: Size, target: Size) -> Pixels:
-    """The motion that takes a pixel's centre to the same place in the picture at another size."""
     down, across = np.divide(target, source)
-    return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+    scaling = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+    return scaling @ motion @ np.linalg.inv(scaling)
 
 
 def warp_rows(pixels: Pixels, motion: Pixels, rows: slice) -> Pixels:
@@ -94,7 +83,8 @@ def _equalise_exposures(first: Pixels, second: Pixels) -> tuple[Pixels, Pixels]:
     """Give both pictures the tones that lie between theirs, with no detail that either has lost to white or black."""
     ranked = [np.sort(subsample(picture), axis=None) for picture in (first, second)]
     # Where one picture's codes stand still, the other's are not allowed to go on either.
-    both_rise = np.minimum(*(_count_steps(codes) for codes in ranked))
+    # Sorted codes rise by one over all the pixels that share a code.
+    both_rise = np.minimum(*(1 / np.bincount(codes)[codes] for codes in ranked))
     tones = np.cumsum(both_rise) * 255 / max(both_rise.sum(), 1e-6)
 
     def remap(picture: Pixels, codes: Pixels) -> Pixels:
@@ -104,47 +94,23 @@ def _equalise_exposures(first: Pixels, second: Pixels) -> tuple[Pixels, Pixels]:
     return remap(first, ranked[0]), remap(second, ranked[1])
 
 
-def _count_steps(ranked: Pixels) -> Pixels:
-    """How fast sorted codes rise at each rank: by one code over all the pixels that share it."""
-    return 1 / np.bincount(ranked)[ranked]
-
-
 def _high_pass(picture: Pixels) -> Pixels:
     """Keep fine detail only. On a slope of brightness, what is left of the exposures' difference looks like a shift."""
     return cv2.addWeighted(picture, 1, cv2.blur(picture, DETAIL_WINDOW), -1, 128)
 
 
-def _track(first: Pixels, second: Pixels, corners: Pixels, guess: Pixels, levels: int) -> tuple[Pixels, Pixels]:
-    """The corners that could be followed, and where they went (Lucas and Kanade 1981)."""
-    expected = cv2.perspectiveTransform(corners, guess)
-    found, status, _ = cv2.calcOpticalFlowPyrLK(
-        first, second, corners, expected, winSize=WINDOW, maxLevel=levels, flags=cv2.OPTFLOW_USE_INITIAL_FLOW
-    )
-    followed = status.ravel() > 0
-    return corners[followed], found.reshape(-1, 1, 2)[followed]
-
-
-def _fit_motion(starts: Pixels, ends: Pixels, tolerance: float) -> Pixels | None:
+def _fit_motion(starts: Pixels, ends: Pixels) -> Pixels | None:
     """A shift, turn and zoom that most corners agree on, or a change of perspective if that fits them much better."""
     if len(starts) < MIN_AGREEING:
         return None
-    similarity, agreeing = cv2.estimateAffinePartial2D(starts, ends, ransacReprojThreshold=tolerance)
+    similarity, agreeing = cv2.estimateAffinePartial2D(starts, ends, ransacReprojThreshold=OUTLIER_PIXELS)
     if similarity is None or agreeing.sum() < MIN_AGREEING:
         return None
     similarity = np.vstack([similarity, [0, 0, 1]])
-    perspective, _ = cv2.findHomography(starts, ends, cv2.RANSAC, tolerance)
+    perspective, _ = cv2.findHomography(starts, ends, cv2.RANSAC, OUTLIER_PIXELS)
 
     def median_error(motion: Pixels) -> float:
         return float(np.median(np.linalg.norm(cv2.perspectiveTransform(starts, motion) - ends, axis=-1)))
 
-    if perspective is not None and median_error(perspective) < min(
-        PERSPECTIVE_GAIN * median_error(similarity), tolerance
-    ):
-        return perspective
-    return similarity
-
-
-def _largest_shift(motion: Pixels, size: Size) -> float:
-    height, width = size
-    corners = np.array([[[0, 0], [width, 0], [0, height], [width, height]]], float)
-    return float(np.abs(cv2.perspectiveTransform(corners, motion) - corners).max())
+    goal = min(PERSPECTIVE_GAIN * median_error(similarity), OUTLIER_PIXELS)
+    return perspective if perspective is not None and median_error(perspective) < goal else similarity

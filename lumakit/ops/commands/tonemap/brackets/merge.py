@@ -28,7 +28,7 @@ from lumakit.ops.commands.tonemap.brackets.weights import (
 )
 from lumakit.ops.filters.colour import convert_encoding, srgb_to_linear
 from lumakit.ops.filters.pyramids import fit_size
-from lumakit.ops.kernels.arrays import to_host
+from lumakit.ops.kernels.arrays import subsample, to_host
 from lumakit.ops.kernels.deferred import Deferred, Picture, compute, defer
 from lumakit.ops.kernels.fuse import Upsampled
 from lumakit.ops.kernels.maths import clip
@@ -37,9 +37,8 @@ from lumakit.ops.scene import frame_to_planes
 
 log = logging.getLogger(__name__)
 
-# Motion is found at about this long side. Hundreds of corners give it to a small fraction of a pixel there.
-ALIGNMENT_SIDE = 2048
-# The long side at which the curve and the ghosts are found.
+# The long side at which the motion, the curve and the ghosts are found. Hundreds of corners give the motion to about
+# a tenth of a pixel there.
 ANALYSIS_SIDE = 1024
 # What stays below this code even in the longest exposure is noise.
 NOISE_CODE = 3 / 255
@@ -47,13 +46,9 @@ NOISE_CODE = 3 / 255
 DOUBTFUL_COLOUR_STEPS = 12
 # What stays below this code there is a shadow, as the photographer saw the scene.
 SHADOW_CODE = 0.35
-# The scene's brightness is that of the longest exposure, once its highlights are brought down to about this code.
-HIGHLIGHT_CODE = 0.66
 # A camera's contrast is measured between these codes, below its shoulder. One outside the limits is a failed fit.
 CONTRAST_CODES = (0.1, 0.7)
 CONTRAST_LIMITS = (0.8, 1.6)
-# A picture's brightness is judged from every pixel that is this far from the last, across and down.
-BRIGHTNESS_STRIDE = 8
 # This stands in for a patch that is transparent throughout, whose four planes then need no enlarging.
 NO_PATCH = (0.0,) * 4
 
@@ -87,38 +82,30 @@ class _Shot(NamedTuple):
         return Deferred(self.size, read_rows)
 
 
-class _Addition(NamedTuple):
-    """The index of the shot to add, and that of its neighbour towards the middle."""
-
-    shot: int
-    neighbour: int
-
-
 def merge_bracket(frames: Sequence[Frame], stated_exposures: Sequence[float] | None, name: str) -> Frame:
     """Merge frames of one size, in any order. The result is the middle exposure's frame, with its white at 1.
 
     `stated_exposures` are the frames' own from EXIF, on any scale. `name` is for messages.
     """
-    codes = [_to_rgb_codes(frame) for frame in frames]
-    order = np.argsort([_sample_codes(picture).mean() for picture in codes])
-    codes = [codes[index] for index in order]
-    middle = len(codes) // 2
-    additions = [_Addition(index, index + 1) for index in reversed(range(middle))]
-    additions += [_Addition(index, index - 1) for index in range(middle + 1, len(codes))]
-
+    all_codes = [_to_rgb_codes(frame) for frame in frames]
     size = frames[0].size
-    reduced = [alignment.shrink(picture, fit_size(size, ALIGNMENT_SIDE)) for picture in codes]
-    motions = _align(reduced, additions, name)
-    small_shots = _calibrate(reduced, motions, stated_exposures and [stated_exposures[index] for index in order])
-    stops = ", ".join(f"{math.log2(shot.exposure):+.1f}" for shot in small_shots)
-    log.info("%s: the exposures are at %s stops", name, stops)
-    ghosts = _find_all_ghosts(small_shots, additions)
+    small_size = fit_size(size, ANALYSIS_SIDE)
+    small_codes = [alignment.shrink(codes, small_size) for codes in all_codes]
+    order = np.argsort([codes.mean() / _white(codes) for codes in small_codes])
+    stated = stated_exposures and [stated_exposures[index] for index in order]
+    small_shots = _calibrate([small_codes[index] for index in order], stated, name)
+    ghosts = _find_all_ghosts(small_shots)
+
     shots = [
-        shot._replace(codes=picture, motion=alignment.rescale_motion(shot.motion, shot.size, size))
-        for shot, picture in zip(small_shots, codes, strict=True)
+        shot._replace(codes=all_codes[index], motion=alignment.rescale_motion(shot.motion, small_size, size))
+        for shot, index in zip(small_shots, order, strict=True)
     ]
-    merged = _replace_colours(frames[order[middle]], _merge_shots(shots, additions, ghosts), frames)
-    return replace(merged, bracket=_describe_bracket(small_shots))
+    radiance = _merge_shots(shots, ghosts)
+    frame = frames[order[len(order) // 2]]
+    pixels = radiance[..., :1].copy() if all(member.is_grey for member in frames) else radiance
+    if frame.has_alpha:
+        pixels = np.dstack([pixels, frame.pixels[..., -1] / np.float32(frame.white)])
+    return replace(frame, pixels=pixels, encoding="linear", bracket=_describe_bracket(small_shots))
 
 
 def _describe_bracket(shots: Sequence[_Shot]) -> Bracket:
@@ -127,18 +114,10 @@ def _describe_bracket(shots: Sequence[_Shot]) -> Bracket:
     low, high = middle.light_between(CONTRAST_CODES)
     shown_low, shown_high = map(srgb_to_linear, CONTRAST_CODES)
     contrast = math.log(shown_high / shown_low) / max(math.log(high / low), 1e-6)
-    return Bracket(noise_floor, shadow_light, clip(contrast, *CONTRAST_LIMITS), _measure_brightness(longest.codes))
-
-
-def _measure_brightness(codes: Pixels) -> float:
-    """Return the mean of the lit part, which is what tone mapping meters too."""
-    sample = _sample_codes(codes)
-    lit = sample[sample.max(2) > NOISE_CODE]
-    return float(np.minimum(lit, HIGHLIGHT_CODE).mean()) if lit.size else 0
-
-
-def _sample_codes(codes: Pixels) -> Pixels:
-    return codes[::BRIGHTNESS_STRIDE, ::BRIGHTNESS_STRIDE] / np.float32(_white(codes))
+    # The brightness is that of the longest exposure's lit part, which is the part that tone mapping meters too.
+    sample = subsample(np.moveaxis(longest.codes, 2, 0)) / _white(longest.codes)
+    lit = sample[:, sample.max(0) > NOISE_CODE]
+    return Bracket(noise_floor, shadow_light, clip(contrast, *CONTRAST_LIMITS), float(lit.mean()) if lit.size else 0)
 
 
 def _white(codes: Pixels) -> int:
@@ -153,42 +132,39 @@ def _to_rgb_codes(frame: Frame) -> Pixels:
     return kernels.to_pixels(convert_encoding(image, frame.encoding, "srgb"), "uint16")
 
 
-def _replace_colours(frame: Frame, radiance: Pixels, bracket: Sequence[Frame]) -> Frame:
-    pixels = radiance[..., :1].copy() if all(member.is_grey for member in bracket) else radiance
-    if frame.has_alpha:
-        pixels = np.dstack([pixels, frame.pixels[..., -1] / np.float32(frame.white)])
-    return replace(frame, pixels=pixels, encoding="linear")
+def _outwards(count: int) -> list[tuple[int, int]]:
+    """The index of each shot but the middle one, with that of its neighbour towards the middle, which comes first."""
+    darker = [(index, index + 1) for index in reversed(range(count // 2))]
+    return darker + [(index, index - 1) for index in range(count // 2 + 1, count)]
 
 
-def _align(codes: Sequence[Pixels], additions: Sequence[_Addition], name: str) -> list[Pixels]:
+def _align(codes: Sequence[Pixels], name: str) -> list[Pixels]:
     """The motion from the middle picture to each. It is found between neighbours, which have the most in common."""
     greys = [cv2.convertScaleAbs(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), alpha=255 / _white(rgb)) for rgb in codes]
     motions = [alignment.NO_MOTION] * len(codes)
-    for shot, neighbour in additions:
-        motion = alignment.find_motion(greys[neighbour], greys[shot])
+    for index, neighbour in _outwards(len(codes)):
+        motion = alignment.find_motion(greys[neighbour], greys[index])
         if motion is None:
             log.warning("%s: its exposures have too little in common to be aligned, and are merged as they lie", name)
             motion = alignment.NO_MOTION
-        motions[shot] = motion @ motions[neighbour]
+        motions[index] = motion @ motions[neighbour]
     return motions
 
 
-def _calibrate(codes: Sequence[Pixels], motions: Sequence[Pixels], stated: Sequence[float] | None) -> list[_Shot]:
-    """Make reduced shots, with the curve and the exposures that they show."""
-    size = codes[0].shape[0], codes[0].shape[1]
-    small_size = fit_size(size, ANALYSIS_SIDE)
-    small_codes = [alignment.shrink(picture, small_size) for picture in codes]
-    small_motions = [alignment.rescale_motion(motion, size, small_size) for motion in motions]
+def _calibrate(codes: Sequence[Pixels], stated: Sequence[float] | None, name: str) -> list[_Shot]:
+    """Make shots of the pictures, darkest first, with the motions, the curve and the exposures that they show."""
+    motions = _align(codes, name)
     aligned = [
         alignment.warp_rows(picture, motion, slice(0, len(picture))) / np.float32(_white(picture))
-        for picture, motion in zip(small_codes, small_motions, strict=True)
+        for picture, motion in zip(codes, motions, strict=True)
     ]
     response = recover_response(aligned, stated)
     levels = np.cumsum([0, *response.steps])
     exposures = np.exp(levels - levels[len(levels) // 2]).tolist()
+    log.info("%s: the exposures are at %s stops", name, ", ".join(f"{stops:+.1f}" for stops in np.log2(exposures)))
     return [
         _Shot(picture, response.tabulate(_white(picture)), motion, exposure)
-        for picture, motion, exposure in zip(small_codes, small_motions, exposures, strict=True)
+        for picture, motion, exposure in zip(codes, motions, exposures, strict=True)
     ]
 
 
@@ -197,36 +173,33 @@ def _start_with_middle(shots: Sequence[_Shot]) -> Picture:
     return defer(start_merge, middle.read_light(), middle.light_between(FADING_CODES))
 
 
-def _add_shot(merged: Picture, light: Picture, shots: Sequence[_Shot], addition: _Addition, ghosts: Ghosts) -> Picture:
-    shot = shots[addition.shot]
-    fading = shot.light_between(FADING_CODES)
+def _add_shot(merged: Picture, light: Picture, shot: _Shot, last_exposure: float, ghosts: Ghosts) -> Picture:
+    fading, burning = shot.light_between(FADING_CODES), shot.light_between(BURNING_CODES)
     agreement = Upsampled(ghosts.agreement)
-    if addition.shot > addition.neighbour:
+    if shot.exposure > last_exposure:
         return defer(add_brighter, merged, light, shot.exposure, fading, agreement)
-    exposures = shot.exposure, shots[addition.neighbour].exposure
-    burning = shot.light_between(BURNING_CODES)
-    patch = Upsampled(ghosts.patch) if float(ghosts.patch[-1].max()) > 0 else NO_PATCH
-    return defer(add_darker, merged, light, exposures, fading, burning, agreement, patch)
+    patch = NO_PATCH if ghosts.patch is None else Upsampled(ghosts.patch)
+    return defer(add_darker, merged, light, (shot.exposure, last_exposure), fading, burning, agreement, patch)
 
 
-def _find_all_ghosts(shots: Sequence[_Shot], additions: Sequence[_Addition]) -> list[Ghosts]:
+def _find_all_ghosts(shots: Sequence[_Shot]) -> dict[int, Ghosts]:
     """Merge the reduced shots, holding each against what has been merged before it."""
     merged = _start_with_middle(shots)
-    found = []
-    for addition in additions:
-        shot = shots[addition.shot]
+    ghosts = {}
+    for index, neighbour in _outwards(len(shots)):
+        shot, last_exposure = shots[index], shots[neighbour].exposure
         light = compute(shot.read_light())
         overlap = alignment.find_overlap(shot.motion, shot.size)
-        exposures = shot.exposure, shots[addition.neighbour].exposure
-        found.append(find_ghosts(compute(merged)[:3], light, exposures, shot.light_between(BURNING_CODES), overlap))
-        merged = _add_shot(merged, light, shots, addition, found[-1])
-    return found
+        burning = shot.light_between(BURNING_CODES)
+        ghosts[index] = find_ghosts(compute(merged)[:3], light, (shot.exposure, last_exposure), burning, overlap)
+        merged = _add_shot(merged, light, shot, last_exposure, ghosts[index])
+    return ghosts
 
 
-def _merge_shots(shots: Sequence[_Shot], additions: Sequence[_Addition], ghosts: Sequence[Ghosts]) -> Pixels:
+def _merge_shots(shots: Sequence[_Shot], ghosts: dict[int, Ghosts]) -> Pixels:
     """The result lies in memory as planes, so that a scene can use it without a copy."""
     merged = _start_with_middle(shots)
-    for addition, found in zip(additions, ghosts, strict=True):
-        merged = _add_shot(merged, shots[addition.shot].read_light(), shots, addition, found)
+    for index, neighbour in _outwards(len(shots)):
+        merged = _add_shot(merged, shots[index].read_light(), shots[index], shots[neighbour].exposure, ghosts[index])
     doubtful_light = float(shots[len(shots) // 2].curves[1, DOUBTFUL_COLOUR_STEPS])
     return np.moveaxis(to_host(compute(defer(finish_merge, merged, doubtful_light))), 0, 2)

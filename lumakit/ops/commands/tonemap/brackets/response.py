@@ -22,15 +22,12 @@ KNOTS = np.linspace(0, 1, 25)
 TINT_CODES = 0.08
 # Codes outside this range are mostly noise, or partly clipped.
 USABLE_CODES = (0.025, 0.97)
-# Cameras' curves are most like sRGB's in this range.
-MIDDLE_CODES = (0.1, 0.85)
-# Places that are looked at in each pair of pictures. The smoother half of them is used.
-SAMPLED_PLACES = 8000
+# Places that are looked at in each pair of pictures.
+SAMPLED_PLACES = 4000
 # A pair with fewer usable values than this tells nothing.
 MIN_SAMPLES = 30
-# The expected error of a sample: in its codes, and in log light whatever its codes.
-CODE_ERROR = 1 / 255
-LOG_ERROR = 0.03
+# The expected error of a sample, in log light.
+SAMPLE_ERROR = 0.05
 # Rounds in which samples that do not fit, such as those of moving things, lose their weight.
 ROUNDS = 4
 # Weights against the samples, which together weigh 1 for each expected error: on the correction's bends, on its size,
@@ -40,9 +37,6 @@ SIZE_WEIGHT = 0.02
 TINT_WEIGHT = 0.02
 STEP_WEIGHT = 0.3
 SUM_WEIGHT = 1000
-# Where the median sample is off by more than this many expected errors, no one curve fits all the pictures. The samples
-# then count for less, since the curve would grow waves to follow them.
-USUAL_MISFIT = 0.25
 # EXIF is not believed where the pictures show less than half or more than twice its step, give or take this much.
 EXIF_SLACK = 0.2
 
@@ -82,7 +76,7 @@ def recover_response(pictures: Sequence[Pixels], stated_exposures: Sequence[floa
     """Fit aligned pictures of float codes, darkest first. The exposures are those from EXIF, on any scale.
 
     Raising all light and all exposures to one power would give the same pictures, so the sum of the steps cannot be
-    fitted. It comes from EXIF, or else from taking the mid-tones for sRGB.
+    fitted. It comes from EXIF, or else from taking the typical sample's curve for sRGB's.
     """
     pairs = [_sample_pair(darker, brighter) for darker, brighter in pairwise(pictures)]
     steps = np.array([_guess_step(samples, *pair) for samples, pair in zip(pairs, pairwise(pictures), strict=True)])
@@ -98,25 +92,19 @@ def _log_light(codes: Pixels) -> Pixels:
 
 
 def _sample_pair(darker: Pixels, brighter: Pixels) -> _Samples:
-    """Take local means in smooth places, where neither noise nor a small error of alignment matters."""
+    """Take local means, in which neither noise nor a small error of alignment matters much."""
     stride = max(1, round((darker[..., 0].size / SAMPLED_PLACES) ** 0.5))
     square = np.ones((3, 3), np.uint8)
     means = [cv2.blur(picture, square.shape)[::stride, ::stride] for picture in (darker, brighter)]
-    spread = cv2.morphologyEx(darker + brighter, cv2.MORPH_GRADIENT, square)[::stride, ::stride]
-    roughness = (spread / (means[0] + means[1] + USABLE_CODES[0])).max(2, keepdims=True)
     # A camera shifts all channels of a colour once one of them clips.
     is_unclipped = cv2.dilate(brighter, square)[::stride, ::stride].max(2, keepdims=True) < USABLE_CODES[1]
     usable = is_unclipped & (np.minimum(*means) > USABLE_CODES[0])
-    if usable.sum() >= 2 * MIN_SAMPLES:
-        usable &= roughness <= np.median(roughness[usable.any(2)])
     return _Samples(means[0][usable].astype(float), means[1][usable].astype(float), channel=np.nonzero(usable)[2])
 
 
 def _guess_step(samples: _Samples, darker: Pixels, brighter: Pixels) -> float:
-    in_middle = (samples.darker > MIDDLE_CODES[0]) & (samples.brighter < MIDDLE_CODES[1])
-    for steps in (samples.srgb_steps[in_middle], samples.srgb_steps):
-        if len(steps) >= MIN_SAMPLES:
-            return float(np.median(steps))
+    if len(samples.darker) >= MIN_SAMPLES:
+        return float(np.median(samples.srgb_steps))
     means = np.maximum([darker.mean(), brighter.mean()], USABLE_CODES[0])
     return float(np.diff(_log_light(means))[0])
 
@@ -130,22 +118,16 @@ def _tint_share(codes: Pixels) -> Pixels:
     return np.exp(-codes / TINT_CODES)
 
 
-def _expected_errors(samples: _Samples) -> Pixels:
-    from_codes = [_log_light(codes + CODE_ERROR) - _log_light(codes) for codes in (samples.darker, samples.brighter)]
-    return np.sqrt(from_codes[0] ** 2 + from_codes[1] ** 2 + LOG_ERROR**2)
-
-
 def _fit_response(pairs: Sequence[_Samples], guessed_steps: Pixels) -> Response:
     """Solve for the correction and the steps by reweighted least squares. Each sample should show its pair's step."""
     samples = _Samples(*map(np.concatenate, zip(*pairs, strict=True)))
     pair_of_sample = np.repeat(np.eye(len(pairs)), [len(pair.darker) for pair in pairs], axis=0)
-    errors = _expected_errors(samples)
     # The unknowns are the correction at each knot, each channel's tint, and each step's departure from its guess.
     ends = [len(KNOTS), len(KNOTS) + 3]
     by_knot = _knot_shares(samples.brighter) - _knot_shares(samples.darker)
     by_tint = np.eye(3)[samples.channel] * (_tint_share(samples.brighter) - _tint_share(samples.darker))[:, None]
-    rows = np.hstack([by_knot, by_tint, -pair_of_sample]) / errors[:, None]
-    goals = (pair_of_sample @ guessed_steps - samples.srgb_steps) / errors
+    rows = np.hstack([by_knot, by_tint, -pair_of_sample]) / SAMPLE_ERROR
+    goals = (pair_of_sample @ guessed_steps - samples.srgb_steps) / SAMPLE_ERROR
 
     knots, tints, departures = np.split(np.eye(rows.shape[1]), ends)
     priors = np.vstack(
@@ -158,11 +140,9 @@ def _fit_response(pairs: Sequence[_Samples], guessed_steps: Pixels) -> Response:
         ]
     )
     unknowns = np.zeros(rows.shape[1])
-    for _ in range(ROUNDS if len(goals) else 0):
-        misfits = np.abs(rows @ unknowns - goals)
-        weights = 1 / (1 + misfits**2)
-        doubt = max(1, np.median(misfits) / USUAL_MISFIT)
-        weighted = rows.T * (weights / max(weights.sum(), MIN_SAMPLES) / doubt)
+    for _ in range(ROUNDS):
+        weights = 1 / (1 + (rows @ unknowns - goals) ** 2)
+        weighted = rows.T * (weights / max(weights.sum(), MIN_SAMPLES))
         unknowns = np.linalg.solve(weighted @ rows + priors.T @ priors, weighted @ goals)
     correction, tint, departure = np.split(unknowns, ends)
     return Response(correction, tint, guessed_steps + departure)
