@@ -25,13 +25,8 @@ SUBJECT_CLUTTER = (0.032, 0.016)
 BACKGROUND_CLUTTER = (0.008, 0.003)
 # A place counts as subject as its probability rises over this range, so that a doubtful part is not half treated.
 LIKELY_SUBJECT = (0.15, 0.5)
-# The subject is grown by this many pixels, since a rough mask misses the rim, where glancing light shines most.
-SUBJECT_MARGIN = 2
 # Holes and dents of up to this radius are closed. A network is often unsure inside a subject, not least on its shine.
 HOLE_RADIUS = 24
-# Blue's share of the brightest channel, over which a colour can be a sky's. Networks take plain red or green surfaces
-# for sky, but air scatters blue, and only the deepest sunset has so little.
-SKY_BLUE_SHARE = (0.25, 0.4)
 
 
 def _measure_valleys(plane: Array) -> Array:
@@ -40,10 +35,9 @@ def _measure_valleys(plane: Array) -> Array:
     return closing(plane, DETAIL_RADIUS) - plane
 
 
-def grow_subject(small: Array, subject: Picture) -> Array:
-    """Return a rough mask of any size at the small picture's size, with its holes closed and with a margin."""
-    is_likely = smoothstep(*LIKELY_SUBJECT, kernels.resize(subject, size_of(small)))
-    return kernels.erode(kernels.dilate(is_likely, HOLE_RADIUS), HOLE_RADIUS - SUBJECT_MARGIN)
+def find_subject(small: Array, subject: Picture) -> Array:
+    """Return a rough mask of any size at the small picture's size, with its holes closed."""
+    return closing(smoothstep(*LIKELY_SUBJECT, kernels.resize(subject, size_of(small))), HOLE_RADIUS)
 
 
 def find_glossy_places(small: Array, is_subject: Array, sky: Picture) -> Array:
@@ -52,6 +46,4 @@ def find_glossy_places(small: Array, is_subject: Array, sky: Picture) -> Array:
     valleys = minimum(_measure_valleys(min_channel(small)), _measure_valleys(max_channel(small)))
     clutter = blur(valleys, CLUTTER_BLUR)
     is_smooth = mix(smoothstep(*BACKGROUND_CLUTTER, clutter), smoothstep(*SUBJECT_CLUTTER, clutter), is_subject)
-    colour = blur(small, CLUTTER_BLUR)
-    is_sky = kernels.resize(sky, size_of(small)) * smoothstep(*SKY_BLUE_SHARE, colour[2] / (max_channel(colour) + 1e-6))
-    return is_smooth * (1 - is_sky)
+    return is_smooth * (1 - kernels.resize(sky, size_of(small)))

@@ -9,16 +9,16 @@ goes from false to true.
 """
 
 from lumakit.ops import kernels
-from lumakit.ops.commands.intrinsic.gloss import find_glossy_places, grow_subject
+from lumakit.ops.commands.intrinsic.gloss import find_glossy_places, find_subject
 from lumakit.ops.commands.intrinsic.hues import look_up_hue, measure_hues
 from lumakit.ops.commands.intrinsic.params import Intrinsic
 from lumakit.ops.filters.colour import max_channel, min_channel
 from lumakit.ops.filters.morphology import opening
 from lumakit.ops.filters.pyramids import blur, downscale_to
-from lumakit.ops.kernels.arrays import as_float, size_of, stack_planes
+from lumakit.ops.kernels.arrays import size_of, stack_planes
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, maximum, minimum, mix, smoothstep
+from lumakit.ops.kernels.maths import clip, maximum, minimum, smoothstep
 from lumakit.ops.kernels.types import Array, Operand, Value, Values
 
 # The long side, in pixels, at which the surroundings are measured. Radii and blurs below are in pixels of that size.
@@ -30,7 +30,7 @@ SHEEN_BLUR = 1.5
 # The largest radii of a sharp highlight and of broad sheen, as divisors of the long side. Wider things are surfaces.
 SHARP_DIVISOR = 100
 BROAD_DIVISOR = 16
-# How far the baseline and the paint are grown, to cover the blended pixels at their edges.
+# How far the baseline is grown, to cover the blended pixels at the edges of pale things.
 RIM_RADIUS = 2
 
 # Broad sheen is faint. A patch that reaches this whiteness nearby, within a divisor of the side, is another material.
@@ -46,33 +46,16 @@ BLEACHED_DIVISOR = 30
 # to both, so that flat places pass.
 RISE_SHARE = (0.5, 0.9)
 RISE_FLOOR = 0.005
-# White paint is nearly grey: its darkest channel has this share of its brightest.
-PAINT_GREYNESS = 0.85
-# It is whiter than its surroundings by this much, and its brightest channel is neither dark nor clipped like a glint's.
-PAINT_CONTRAST = 0.03
-PAINT_DARKEST = 0.25
-PAINT_BRIGHTEST = 0.95
 
 # The brightest channel counts as clipped. Cameras roll off towards white, so that begins well below 1.
 CLIPPED = (0.85, 0.99)
-# The spread at which a clipped pixel's hue is sure enough to be strengthened, and the most that it is multiplied by.
-SURE_HUE_SPREAD = (0.02, 0.1)
-MAX_SPREAD_GAIN = 2
-# The amount of removed white at which that is done. A faint highlight has clipped nothing.
-RESTORING_WHITE = (0.15, 0.4)
 # The surroundings' whiteness at which a surface is deep in colour, and not pale like skin.
 DEEP_COLOUR_WHITENESS = (0.4, 0.2)
 # A pixel is coloured if its spread is above the noise, and is a fair share of the spread that its hue has around it.
 COLOURED_SPREAD = (0.015, 0.05)
 COLOURED_SHARE = (0.25, 0.55)
-# The share of a pixel's whiteness that must be unusual for its hue. Paint varies in paleness too, but only a little.
-UNUSUAL_WHITE_SHARE = (0.05, 0.25)
-# Added to the divisors of those two shares, so that the noise of grey and of dark pixels does not count.
+# Added to the divisor of that share, so that the noise of grey pixels does not count.
 SPREAD_FLOOR = 0.01
-WHITENESS_FLOOR = 0.03
-# The most white that is removed, in heights of the peak. The baseline lies on a highlight's own skirt, so the peak
-# above it understates the highlight.
-MAX_PEAK_HEIGHTS = 1.5
 
 
 def wiener_entropy(red: Operand, green: Operand, blue: Operand) -> Operand:
@@ -90,24 +73,16 @@ def remove_highlights(image: Picture, subject: Picture, sky: Picture, params: In
     without_broad = opening(whiteness, broad_radius)
 
     baseline = blur(kernels.dilate(without_sharp, RIM_RADIUS), MAP_BLUR)
-    is_subject = grow_subject(small, subject)
+    is_subject = find_subject(small, subject)
     # Behind a subject, a broad pale patch is more often something out of focus than sheen.
     sheen = _find_sheen(without_sharp, without_broad) * (is_subject + 1 - float(is_subject.max()))
-    paint = _find_white_paint(small, whiteness, without_broad)
     is_bleached = _find_bleached(small, without_sharp - without_broad)
     peaks = whiteness - without_broad
     adds_light = _find_added_light(small, peaks, broad_radius)
     is_removable = find_glossy_places(small, is_subject, sky) * adds_light * (1 - is_bleached)
-    hues = measure_hues(small, peaks)
-    return defer(
-        _subtract_white,
-        image,
-        Upsampled(stack_planes(baseline, sheen, paint, is_removable)),
-        Upsampled(hues.paleness),
-        Upsampled(hues.spread),
-        (params.sharp_highlights, params.broad_highlights),
-        params.threshold,
-    )
+    maps = stack_planes(baseline, sheen, is_removable), *measure_hues(small, peaks)
+    amounts = params.sharp_highlights, params.broad_highlights
+    return defer(_subtract_white, image, *map(Upsampled, maps), amounts, params.threshold)
 
 
 def _find_sheen(without_sharp: Array, without_broad: Array) -> Array:
@@ -134,46 +109,27 @@ def _find_bleached(image: Array, patches: Array) -> Array:
     return smoothstep(*BLEACHED_SHARE, blur(is_core, max(size_of(image)) / BLEACHED_DIVISOR))
 
 
-def _find_white_paint(image: Array, whiteness: Array, surroundings: Array) -> Array:
-    """Return a mask of white marks. Their blended rims are white added to a colour too, and would get dark outlines."""
-    brightest = max_channel(image)
-    is_grey = min_channel(image) > PAINT_GREYNESS * brightest
-    stands_out = whiteness > surroundings + PAINT_CONTRAST
-    is_paint = is_grey & stands_out & (brightest < PAINT_BRIGHTEST) & (brightest > PAINT_DARKEST)
-    return blur(kernels.dilate(as_float(is_paint), RIM_RADIUS), MAP_BLUR)
-
-
 @pixelwise
 def _subtract_white(
     rgb: Values, surroundings: Values, hue_paleness: Values, hue_spread: Values, amounts: Values, threshold: Value
 ) -> Values:
-    baseline, sheen, paint, is_removable = surroundings
+    baseline, sheen, is_removable = surroundings
     sharp_amount, broad_amount = amounts
     whiteness = min_channel(rgb)
     brightest = max_channel(rgb)
-    usual_paleness, usual_spread = look_up_hue(rgb, hue_paleness, hue_spread)
-
-    # Where channels clipped, the colour under the highlight is lost, and gets the spread that its hue has around.
     spread = brightest - whiteness
-    is_clipped = smoothstep(*CLIPPED, brightest)
-    unclipped_spread = clip(usual_spread, spread, MAX_SPREAD_GAIN * spread)
-    true_spread = mix(spread, unclipped_spread, is_clipped * smoothstep(*SURE_HUE_SPREAD, spread))
 
-    # On a pale surface, such as skin, only a peak that nears white is a highlight: the others are teeth and texture.
+    # On a pale surface, such as skin, a coloured peak is no highlight: it is teeth or texture.
     peak = sharp_amount * maximum(whiteness - baseline, 0)
-    is_glint = smoothstep(threshold, 2 * threshold, wiener_entropy(*rgb)) * is_clipped
-    is_highlight = maximum(smoothstep(*DEEP_COLOUR_WHITENESS, baseline), is_glint)
-    excess = peak * is_highlight + broad_amount * sheen
+    excess = peak * smoothstep(*DEEP_COLOUR_WHITENESS, baseline) + broad_amount * sheen
 
-    # A coloured pixel loses no more white than is unusual for its hue. A grey one has only its peak to go by.
-    is_coloured = smoothstep(*COLOURED_SPREAD, spread)
-    is_coloured = is_coloured * smoothstep(*COLOURED_SHARE, true_spread / (usual_spread + SPREAD_FLOOR))
-    unusual_white = whiteness - usual_paleness * true_spread
-    white_on_colour = clip(minimum(MAX_PEAK_HEIGHTS * excess, unusual_white), 0, whiteness) * is_coloured
-    is_unusual = smoothstep(*UNUSUAL_WHITE_SHARE, unusual_white / (whiteness + WHITENESS_FLOOR))
-    white_on_colour = white_on_colour * is_unusual * (1 - paint)
-    white_on_grey = is_glint * minimum(peak, whiteness)
-    white = maximum(white_on_colour, white_on_grey) * is_removable
+    # A coloured pixel loses no more white than is unusual for its hue.
+    usual_paleness, usual_spread = look_up_hue(rgb, hue_paleness, hue_spread)
+    is_coloured = smoothstep(*COLOURED_SHARE, spread / (usual_spread + SPREAD_FLOOR))
+    is_coloured = is_coloured * smoothstep(*COLOURED_SPREAD, spread)
+    white_on_colour = is_coloured * clip(whiteness - usual_paleness * spread, 0, excess)
 
-    stretch = mix(1, true_spread / (spread + 1e-6), smoothstep(*RESTORING_WHITE, white))
-    return tuple(minimum(whiteness - white + (channel - whiteness) * stretch, channel) for channel in rgb)
+    # A glint has lost its colour, so there is only its peak to go by.
+    is_glint = smoothstep(threshold, 2 * threshold, wiener_entropy(*rgb)) * smoothstep(*CLIPPED, brightest)
+    white = maximum(white_on_colour, is_glint * minimum(peak, whiteness)) * is_removable
+    return tuple(channel - white for channel in rgb)

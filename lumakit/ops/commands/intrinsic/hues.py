@@ -4,8 +4,6 @@ A colour's whiteness is its darkest channel, and its spread is its brightest les
 neither the spread nor the hue.
 """
 
-from typing import NamedTuple
-
 from lumakit.ops.filters.colour import max_channel, min_channel
 from lumakit.ops.filters.pyramids import blur, downscale_to
 from lumakit.ops.kernels.fuse import pixelwise
@@ -22,23 +20,19 @@ GRID_BLUR = 2.0
 PEAK_TOLERANCE = 0.02
 
 
-class HueMeans(NamedTuple):
-    """Each has one small plane for each hue. `paleness` is whiteness divided by spread."""
+def measure_hues(image: Array, peaks: Array) -> tuple[Array, Array]:
+    """Return the paleness, which is whiteness divided by spread, and the spread. Each has a small plane for each hue.
 
-    paleness: Array
-    spread: Array
-
-
-def measure_hues(image: Array, peaks: Array) -> HueMeans:
-    """Measure a display-encoded RGB picture. `peaks` is how far each pixel's whiteness is above its surroundings."""
+    `image` is display-encoded RGB. `peaks` is how far each pixel's whiteness is above its surroundings.
+    """
     sums = blur(downscale_to(_weigh_by_hue(image, peaks), GRID_SIDE), GRID_BLUR)
     whiteness, spread, weight = sums.reshape((3, HUES, *sums.shape[1:]))
     # A hue that is absent gets a paleness of 10, so that hardly any white counts as unusual for it.
-    return HueMeans(paleness=(whiteness + 1e-9) / (spread + 1e-10), spread=spread / (weight + 1e-9))
+    return (whiteness + 1e-9) / (spread + 1e-10), spread / (weight + 1e-9)
 
 
 def look_up_hue(rgb: Values, *fields: Values) -> Values:
-    """In a formula, interpolate each given field of `HueMeans` at this colour's hue."""
+    """In a formula, interpolate each result of `measure_hues` at this colour's hue."""
     shares = _hue_shares(rgb)
     return tuple(sum(share * mean for share, mean in zip(shares, means, strict=True)) for means in fields)
 

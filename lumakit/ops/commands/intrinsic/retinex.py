@@ -19,7 +19,7 @@ from lumakit.ops.filters.pyramids import blur, downscale_to
 from lumakit.ops.kernels.arrays import size_of, stack_planes, subsample, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, exp, log, maximum, minimum, smoothstep, sqrt
+from lumakit.ops.kernels.maths import exp, log, maximum, minimum, smoothstep, sqrt
 from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
 
 # The long side, in pixels, at which shading is solved. Finer detail is shared out afterwards.
@@ -61,9 +61,6 @@ ALBEDO_SCALE = 0.25
 CLUSTER_WIDTH = 0.1
 # The largest exponent in that falloff, so that a pixel far from every cluster still has a sum to be divided by.
 MAX_CLUSTER_EXPONENT = 30
-
-# In log units, about two stops: the most that detail can change the shading when it is enlarged.
-MAX_DETAIL = 1.5
 
 
 class Features(NamedTuple):
@@ -198,4 +195,4 @@ def _enlarge_shading(linear: Values, solution: Values, floor: Value) -> Value:
     """Detail that the small picture lacks goes to the shading where colour is even, and else to the albedo."""
     log_shading, small_log_intensity, is_even_colour = solution
     detail = log(_intensity(linear) + floor) - small_log_intensity
-    return exp(log_shading + is_even_colour * clip(detail, -MAX_DETAIL, MAX_DETAIL))
+    return exp(log_shading + is_even_colour * detail)

@@ -1,4 +1,4 @@
-"""Splitting frames into their intrinsic layers: linear picture = albedo · shading + specular."""
+"""The default split of a frame into its intrinsic layers: linear picture = albedo · shading + specular."""
 
 import math
 import operator
@@ -9,7 +9,7 @@ import numpy as np
 from lumakit.ops.analysis.depth import DepthFinder, defer_nearness, has_real_depth
 from lumakit.ops.analysis.opaque import sample_opaque
 from lumakit.ops.analysis.shots import ShotAverage
-from lumakit.ops.commands.intrinsic import highlights, published, retinex
+from lumakit.ops.commands.intrinsic import highlights, retinex
 from lumakit.ops.commands.intrinsic.params import Intrinsic
 from lumakit.ops.filters.colour import convert_encoding
 from lumakit.ops.kernels.deferred import Picture, compute, defer
@@ -25,13 +25,6 @@ PAPER_ALBEDO = 0.85
 MIN_BRIGHT_SHADING = 0.35
 
 
-class Reflection(NamedTuple):
-    """Linear RGB. A surface scatters the diffuse part in its own colour, and mirrors the specular part."""
-
-    diffuse: Picture
-    specular: Picture
-
-
 class Surface(NamedTuple):
     """The factors of the diffuse part, in linear light. Albedo is RGB, and shading is one plane.
 
@@ -43,45 +36,27 @@ class Surface(NamedTuple):
     nearness: Picture | None = None
 
 
-class Splitter:
-    """Splits a clip's frames in order. For each, call `split_highlights`, and then `split_diffuse` at most once."""
+def find_diffuse(scene: Scene, params: Intrinsic, depth_finder: DepthFinder, subject: Picture | None = None) -> Picture:
+    """Return the frame without its highlights, as linear RGB. `subject` overrides the found one."""
+    image = scene.deferred("srgb")
+    if subject is None:
+        subject = depth_finder.subject_finder.find_roughly(scene, image)
+    sky = depth_finder.sky_finder(scene, image).picture
+    return defer(convert_encoding, highlights.remove_highlights(image, subject, sky, params), "srgb", "linear")
 
-    def __init__(self, params: Intrinsic) -> None:
-        self.params = params
-        self.depth_finder = DepthFinder(params)
-        self.shot_average = ShotAverage(seconds=ADAPTATION_SECONDS)
 
-    def split_highlights(self, scene: Scene, subject: Picture | None = None) -> Reflection:
-        """Move on to this frame, and separate its highlights from the rest. `subject` overrides the found one."""
-        self.shot_average.advance(scene.picture, float(scene.frame.duration), scene.moving)
-        image = scene.deferred("srgb")
-        dull: Picture
-        if self.params.method == "paper":
-            dull = published.remove_highlights(compute(image), self.params)
-        else:
-            if subject is None:
-                subject = self.depth_finder.subject_finder.find_roughly(scene, image)
-            sky = self.depth_finder.sky_finder(scene, image).picture
-            dull = highlights.remove_highlights(image, subject, sky, self.params)
-        diffuse = defer(convert_encoding, dull, "srgb", "linear")
-        return Reflection(diffuse, defer(operator.sub, scene.deferred("linear"), diffuse))
-
-    def split_diffuse(self, scene: Scene, diffuse: Picture) -> Surface:
-        """Split the frame's diffuse part into albedo and shading."""
-        # It is costly, and every layer is made of it.
-        diffuse = compute(diffuse)
-        if self.params.method == "paper":
-            # The chapter's method cannot do without depth, so it takes the network's where there is no other.
-            return Surface(*published.decompose(diffuse, compute(self._find_nearness(scene)), self.params))
-        nearness = self._find_nearness(scene) if has_real_depth(scene) else None
-        shading = retinex.estimate_shading(diffuse, scene.alpha, nearness, self.params)
-        (log_scale,) = self.shot_average("scale", math.log(_choose_shading_scale(scene, diffuse, shading)))
-        shading = defer(operator.mul, shading, math.exp(log_scale))
-        return Surface(defer(operator.truediv, diffuse, shading), shading, nearness)
-
-    def _find_nearness(self, scene: Scene) -> Picture:
-        """This moves the shot's average on, so it is called once for a frame."""
-        return defer_nearness(self.depth_finder(scene, scene.deferred("srgb")), self.shot_average)
+def split_diffuse(
+    scene: Scene, diffuse: Picture, params: Intrinsic, depth_finder: DepthFinder, shot_average: ShotAverage
+) -> Surface:
+    """Split the frame's diffuse part into albedo and shading. This moves the shot's averages on."""
+    diffuse = compute(diffuse)  # It is costly, and every layer is made of it.
+    nearness = None
+    if has_real_depth(scene):
+        nearness = defer_nearness(depth_finder(scene, scene.deferred("srgb")), shot_average)
+    shading = retinex.estimate_shading(diffuse, scene.alpha, nearness, params)
+    (log_scale,) = shot_average("scale", math.log(_choose_shading_scale(scene, diffuse, shading)))
+    shading = defer(operator.mul, shading, math.exp(log_scale))
+    return Surface(defer(operator.truediv, diffuse, shading), shading, nearness)
 
 
 def _choose_shading_scale(scene: Scene, diffuse: Picture, shading: Picture) -> float:

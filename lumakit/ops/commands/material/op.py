@@ -1,12 +1,15 @@
 """Edit albedo, shading and highlights apart, and multiply them back together. All of it is in linear light."""
 
 import logging
+import operator
 from collections.abc import Iterator
 
 from lumakit.frame import Pixels
+from lumakit.ops.analysis.depth import DepthFinder
 from lumakit.ops.analysis.regions import RegionFinder
+from lumakit.ops.analysis.shots import ShotAverage
 from lumakit.ops.commands.intrinsic.params import Intrinsic
-from lumakit.ops.commands.intrinsic.splitter import Splitter, Surface
+from lumakit.ops.commands.intrinsic.splitter import ADAPTATION_SECONDS, Surface, find_diffuse, split_diffuse
 from lumakit.ops.commands.material.params import Material
 from lumakit.ops.commands.material.sifting import masked_mean, sift_layer
 from lumakit.ops.commands.material.surface import drape_texture, estimate_slopes, refract_background
@@ -48,7 +51,8 @@ HIGHLIGHT_PALING = 0.6
 
 def material(scenes: Iterator[Scene], params: Material) -> Iterator[Scene]:
     """Edit the surfaces of each frame, inside the mask if there is one."""
-    splitter = Splitter(Intrinsic(depth_kind=params.depth_kind, depth_scale=params.depth_scale))
+    depth_finder = DepthFinder(params)
+    shot_average = ShotAverage(seconds=ADAPTATION_SECONDS)
     region_finder = RegionFinder(params.region)
     asks_for_edit = params.model_dump(exclude_defaults=True).keys() - PLACING_SETTINGS
     for index, scene in enumerate(scenes):
@@ -64,22 +68,26 @@ def material(scenes: Iterator[Scene], params: Material) -> Iterator[Scene]:
             yield scene
             continue
         visible_mask = mask if scene.alpha is None else defer(multiply, mask, scene.alpha)
-        edited = _edit_picture(scene, splitter, visible_mask, params)
+        shot_average.advance(scene.picture, float(scene.frame.duration), scene.moving)
+        edited = _edit_picture(scene, visible_mask, params, depth_finder, shot_average)
         yield scene.with_image(defer(_blend_edit, scene.deferred("linear"), edited, mask, params.strength), "linear")
 
 
-def _edit_picture(scene: Scene, splitter: Splitter, mask: Picture, params: Material) -> Picture:
+def _edit_picture(
+    scene: Scene, mask: Picture, params: Material, depth_finder: DepthFinder, shot_average: ShotAverage
+) -> Picture:
     """Return the whole picture with the edit. The mask says where its statistics are taken."""
     # What the user singled out is the subject of this edit, wherever it stands.
     is_confined = SideInput.MASK in scene.sides or params.region != "all"
-    diffuse, specular = splitter.split_highlights(scene, subject=mask if is_confined else None)
+    diffuse = find_diffuse(scene, Intrinsic(), depth_finder, subject=mask if is_confined else None)
     weights = subsample(mask)
-    specular = sift_layer("specular", specular, weights, params.passes)
+    specular = sift_layer("specular", defer(operator.sub, scene.deferred("linear"), diffuse), weights, params.passes)
     settings = params.gloss, params.saturation, params.lightness
     if not _needs_shading(scene, params):
         return sift_layer("picture", defer(_recombine, diffuse, 1, specular, settings), weights, params.passes)
 
-    surface = _edit_surface(scene, splitter.split_diffuse(scene, diffuse), mask, weights, params)
+    surface = split_diffuse(scene, diffuse, Intrinsic(), depth_finder, shot_average)
+    surface = _edit_surface(scene, surface, mask, weights, params)
     mean_shading = masked_mean(subsample(surface.shading), weights) + 1e-6
     light = defer(_change_contrast, surface.shading, mean_shading, params.shading)
     result = defer(_recombine, surface.albedo, light, specular, settings)

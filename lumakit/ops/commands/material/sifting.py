@@ -10,7 +10,7 @@ from lumakit.ops.filters.sifting import FINE_BAND_COUNT, split_bands
 from lumakit.ops.kernels.arrays import full_like, size_of, subsample
 from lumakit.ops.kernels.deferred import Picture, compute, defer
 from lumakit.ops.kernels.fuse import pixelwise, planewise
-from lumakit.ops.kernels.maths import clip, exp, log, maximum, minimum, mix, smoothstep
+from lumakit.ops.kernels.maths import exp, log, maximum, minimum, mix, smoothstep
 from lumakit.ops.kernels.types import Array, Value, Values
 
 # In linear light. It is added before taking logarithms, so that the noise of the dark does not count as features.
@@ -18,8 +18,6 @@ DARK_OFFSET = 0.02
 # In a band's standard deviations. A feature is strong above one, and the split is soft so that it leaves no contours.
 FAINT_DEVIATIONS = 0.5
 STRONG_DEVIATIONS = 1.5
-# In natural logarithms: one pass changes a pixel's light by a factor of 12 at most.
-MAX_LOG_GAIN = 2.5
 
 
 def masked_mean(samples: Pixels, weights: Pixels) -> float:
@@ -60,7 +58,7 @@ def _log_lightness(layer: Value | Values) -> Value:
 @planewise
 def _scale_features(layer: Value, features: Value, gain: Value) -> Value:
     """The change of lightness is applied as a factor, which keeps the colours."""
-    return layer * exp(clip(features * (DISPLAY_GAMMA * (gain - 1)), -MAX_LOG_GAIN, MAX_LOG_GAIN))
+    return layer * exp(features * (DISPLAY_GAMMA * (gain - 1)))
 
 
 @pixelwise

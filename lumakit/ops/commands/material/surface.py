@@ -31,8 +31,7 @@ BACKGROUND_BEND = -0.06
 
 # The long side, in pixels, at which the background is filled in. It is seen blurred, so a small picture serves.
 BACKGROUND_SIDE = 640
-# Background lies this many of those pixels from any cover above this, so that the object's rim does not tint it.
-RIM_RADIUS = 2
+# A pixel is background below this cover, so that the object's rim does not tint it.
 MAX_BACKGROUND_COVER = 0.05
 
 
@@ -67,7 +66,7 @@ def drape_texture(texture: Array, mask: Picture, slopes: Array, tile_share: floa
 def refract_background(image: Picture, mask: Picture, slopes: Array) -> Picture:
     """Fill in what lies behind the mask from the picture around it, and return that as seen through the slopes."""
     small = downscale_to(image, BACKGROUND_SIDE)
-    cover = kernels.dilate(kernels.resize(mask, size_of(small)), RIM_RADIUS)
+    cover = kernels.resize(mask, size_of(small))
     background = inpaint_or_average(small, as_float(cover < MAX_BACKGROUND_COVER))
     scale = max(size_of(small)) / max(size_of(image))
     return defer(partial(kernels.warp, background), _bend_coordinates(mask, slopes, BACKGROUND_BEND, scale))
