@@ -15,13 +15,13 @@ from lumakit.ops.kernels.arrays import as_float, size_of
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import maximum
-from lumakit.ops.kernels.types import Array, Size, Value, Values
+from lumakit.ops.kernels.types import Array, Value, Values
 
 log = logging.getLogger(__name__)
 
 NONE_FOUND = "no strokes were found in --hints; paint in colour on a copy of the picture, or on a transparent layer"
 
-# The cover, by alpha or after resizing, that parts a stroke from its soft rim.
+# The alpha that parts a stroke from its soft rim.
 SOLID_COVER = 0.5
 # A copy of a cut-out has transparent parts too. Hints are a layer only if they leave this share of the cut-out bare.
 MIN_BARE_SHARE = 0.1
@@ -42,36 +42,33 @@ SAME_LUMA_QUANTILE = 0.97
 SAME_LUMA_ERROR = 0.05
 
 
-class Strokes(NamedTuple):
-    """Chroma at the photo's size, and a plane of weights in 0..1 that says where it was given."""
+class Hints(NamedTuple):
+    """Strokes are chroma at the photo's size, with a plane of weights in 0..1 that says where it was given.
+
+    A colour version has no weights, and may be smaller.
+    """
 
     chroma: Array
-    weight: Array
+    weight: Array | None
 
 
-class ColourVersion(NamedTuple):
-    """Chroma for every pixel, at the photo's size or smaller."""
-
-    chroma: Array
-
-
-def read_hints(
-    hints: Picture, cover: Array | None, photo: Array, alpha: Array | None, kind: HintsKind
-) -> Strokes | ColourVersion:
+def read_hints(hints: Picture, cover: Array | None, photo: Array, alpha: Array | None, kind: HintsKind) -> Hints:
     """Find the chroma that display-encoded RGB `hints` of any size ask for in a YCbCr `photo`.
 
     `cover` is the alpha of the hints, and `alpha` is that of the photo.
     """
     full_copy = defer(to_ycc, hints)
     if cover is not None and kind != "colours" and _is_layer(cover, alpha):
-        return _read_layer(full_copy, cover, size_of(photo))
+        # A layer's strokes may be faint, so their cover is relative to the most opaque one.
+        opacity = float(cover.max())
+        return _resize_strokes(full_copy, defer(lambda band: as_float(band > SOLID_COVER * opacity), cover), photo)
     copy = kernels.resize(full_copy, size_of(photo if hints.shape[2] > photo.shape[2] else hints))
     beneath = kernels.resize(photo, size_of(copy))
     is_thumbnail = copy.shape[2] < THUMBNAIL_WIDTH * photo.shape[2]
     if kind == "colours" or (kind == "auto" and _is_colour_version(copy, beneath, alpha, is_thumbnail)):
         log.info("colorize: the hints are a colour version of the picture")
-        return ColourVersion(copy[1:])
-    return _read_painted_copy(copy, find_strokes(copy, beneath, alpha), size_of(photo))
+        return Hints(copy[1:], None)
+    return _resize_strokes(copy, find_strokes(copy, beneath, alpha), photo)
 
 
 def _is_layer(cover: Array, alpha: Array | None) -> bool:
@@ -81,40 +78,25 @@ def _is_layer(cover: Array, alpha: Array | None) -> bool:
     return float((sample_opaque(cover, alpha) < SOLID_COVER).mean()) > MIN_BARE_SHARE
 
 
-def _read_layer(layer: Picture, cover: Array, size: Size) -> Strokes:
-    """Read strokes from a transparent layer. They may be faint, so their cover is relative to the most opaque one."""
-    opacity = float(cover.max())
-    if opacity <= 0:
-        raise LumakitError(NONE_FOUND)
-    return _resize_strokes(layer, defer(lambda band: as_float(band > SOLID_COVER * opacity), cover), size)
-
-
-def _read_painted_copy(copy: Array, painted: Array, size: Size) -> Strokes:
-    if float(painted.max()) == 0:
-        raise LumakitError(NONE_FOUND)
-    log.info("colorize: strokes cover %.1f%% of the picture", 100 * float(painted.mean()))
-    chroma, weight = _resize_strokes(copy, painted, size)
-    if float(weight.max()) > SOLID_COVER:
-        weight = weight * as_float(weight > SOLID_COVER)
-    return Strokes(chroma, weight)
-
-
 @pixelwise
 def _weigh_chroma(ycc: Values, weight: Value) -> Values:
     _, cb, cr = ycc
     return cb * weight, cr * weight, weight
 
 
-def _resize_strokes(ycc: Picture, weight: Picture, size: Size) -> Strokes:
+def _resize_strokes(ycc: Picture, weight: Picture, photo: Array) -> Hints:
     """Resize the chroma by its weight, so that unpainted pixels do not dilute it."""
-    totals = kernels.resize(defer(_weigh_chroma, ycc, weight), size)
-    return Strokes(totals[:2] / maximum(totals[2], 1e-6), totals[2])
+    totals = kernels.resize(defer(_weigh_chroma, ycc, weight), size_of(photo))
+    painted_share = float(totals[2].mean())
+    if painted_share == 0:
+        raise LumakitError(NONE_FOUND)
+    log.info("colorize: strokes cover %.1f%% of the picture", 100 * painted_share)
+    return Hints(totals[:2] / maximum(totals[2], 1e-6), totals[2])
 
 
 def _is_colour_version(copy: Array, photo: Array, alpha: Array | None, is_thumbnail: bool) -> bool:
     """Say whether the copy colours a grey photo all over. Both are YCbCr, of one size."""
-    is_grey = opaque_quantile(chroma_strength(photo[1:]), alpha, GREY_QUANTILE) < GREY_CHROMA
-    if not is_grey:
+    if opaque_quantile(chroma_strength(photo[1:]), alpha, GREY_QUANTILE) >= GREY_CHROMA:
         return False
     change = blur(chroma_strength(copy[1:] - photo[1:]), CHANGE_BLUR)
     changed_share = float((sample_opaque(change, alpha) > CHANGED_CHROMA).mean())

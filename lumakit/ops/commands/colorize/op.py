@@ -2,16 +2,15 @@
 
 import logging
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from lumakit.ops import kernels
 from lumakit.ops.analysis.flow import FlowEstimator
 from lumakit.ops.analysis.regions import RegionFinder
 from lumakit.ops.analysis.shots import CutDetector
 from lumakit.ops.commands.colorize.chroma import apply_chroma_lines, chroma_on_lines, fit_chroma_lines
-from lumakit.ops.commands.colorize.hints import Strokes, read_hints
+from lumakit.ops.commands.colorize.hints import read_hints
 from lumakit.ops.commands.colorize.params import Colorize
-from lumakit.ops.commands.colorize.spreading import spread_strokes
+from lumakit.ops.commands.colorize.spreading import spread_as_published, spread_multiscale
 from lumakit.ops.commands.colorize.tracking import carry_change
 from lumakit.ops.filters.colour import clip_to_gamut, max_channel, rgb_to_ycc, to_ycc, ycc_to_rgb
 from lumakit.ops.filters.pyramids import downscale_to
@@ -29,48 +28,37 @@ log = logging.getLogger(__name__)
 WORKING_SIDE = 1280
 
 
-class ColouredFrame(NamedTuple):
-    """A frame's luma and the change of chroma that it got, at the working size."""
-
-    luma: Array
-    change: Array
-
-
 def colorize(scenes: Iterator[Scene], params: Colorize) -> Iterator[Scene]:
     """Colour each frame from its hints. A frame with no new hints takes its colours from the frame before."""
+    spread = spread_as_published if params.method == "paper" else spread_multiscale
     flow = FlowEstimator()
     cuts = CutDetector()
     region_finder = RegionFinder(params.region)
-    previous: ColouredFrame | None = None
+    last_luma = None
     for scene in scenes:
         image = scene.deferred("srgb")
         small = downscale_to(image, WORKING_SIDE)
         photo = to_ycc(small).clip(-1, 1)
         is_cut = scene.moving and cuts.starts_shot(small)
 
-        if previous is None or not scene.sides[SideInput.HINTS].is_repeat:
-            change = _change_from_hints(scene, photo, params)
+        if last_luma is None or not scene.sides[SideInput.HINTS].is_repeat:
+            hints, cover = scene.deferred_side_picture(SideInput.HINTS)
+            chroma, weight = read_hints(hints, cover, photo, scene.alpha, params.hints_kind)
+            if weight is None:
+                lines = fit_chroma_lines(kernels.resize(photo[0], size_of(chroma)), chroma)
+                change = apply_chroma_lines(photo[0], Upsampled(lines)) - photo[1:]
+            else:
+                change = spread(scene.alpha, photo, chroma, weight, params)
         elif is_cut:
             log.warning("colorize: the colours stop at the cut at %.2f s; colour each shot by itself", scene.frame.time)
-            change = full_like(previous.change, 0)
+            change = full_like(change, 0)
         else:
-            change = carry_change(previous.change, previous.luma, photo[0], flow, params)
-        previous = ColouredFrame(photo[0], change)
+            change = carry_change(change, last_luma, photo[0], flow, params)
+        last_luma = photo[0]
 
         mask = region_finder.deferred_mask(scene, image)
-        if mask is not None:
-            change = change * kernels.resize(mask, size_of(change))
-        yield scene.with_image(_apply_change(image, photo[0], change, params.saturation), "srgb")
-
-
-def _change_from_hints(scene: Scene, photo: Array, params: Colorize) -> Array:
-    """Return the change of chroma that the hints ask for in the YCbCr `photo`."""
-    picture, cover = scene.deferred_side_picture(SideInput.HINTS)
-    hints = read_hints(picture, cover, photo, scene.alpha, params.hints_kind)
-    if isinstance(hints, Strokes):
-        return spread_strokes(photo, scene.alpha, hints, params)
-    lines = fit_chroma_lines(kernels.resize(photo[0], size_of(hints.chroma)), hints.chroma)
-    return apply_chroma_lines(photo[0], Upsampled(lines)) - photo[1:]
+        shown = change if mask is None else change * kernels.resize(mask, size_of(change))
+        yield scene.with_image(_apply_change(image, photo[0], shown, params.saturation), "srgb")
 
 
 def _apply_change(image: Picture, small_luma: Array, change: Array, saturation: float) -> Picture:

@@ -1,4 +1,7 @@
-"""Spreading the chroma of strokes over a YCbCr photo, as far as its edges."""
+"""Spreading the chroma of strokes over a YCbCr photo, as far as its edges.
+
+`hints` are the strokes' Cb and Cr, and `weight` is a plane in 0..1 that says where they were given.
+"""
 
 import cv2
 import numpy as np
@@ -7,7 +10,6 @@ from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.analysis.opaque import sample_opaque
 from lumakit.ops.commands.colorize.chroma import apply_chroma_lines, chroma_strength, fit_chroma_lines
-from lumakit.ops.commands.colorize.hints import Strokes
 from lumakit.ops.commands.colorize.params import Colorize
 from lumakit.ops.filters import domain, matting
 from lumakit.ops.filters.pyramids import BINOMIAL, blur, downscale_to
@@ -47,33 +49,25 @@ MIN_DENSITY = 8
 DENSITY_SAMPLES = 256
 DENSITY_SPREAD = 0.035
 
-# Factors on the guide in a colour photo, where an object ends at a change of chroma more surely than at one of luma.
-GUIDE_LUMA_WEIGHT = 0.4
-GUIDE_CHROMA_WEIGHT = 1.5
 # The object's rough region is trusted where a blur of this many pixels leaves it this far from one half. The solver
 # decides the band in between.
 OUTLINE_BLUR = 2
 SURE_MARGIN = 0.45
-# The steepness of the sigmoid on the solved cover, which removes faint leaks beyond the outline.
-OUTLINE_SHARPNESS = 8
 
 
-def spread_strokes(photo: Array, alpha: Array | None, strokes: Strokes, params: Colorize) -> Array:
+def spread_multiscale(alpha: Array | None, photo: Array, hints: Array, weight: Array, params: Colorize) -> Array:
     """Return the change of chroma: all over a grey or toned photo, and on the stroked objects of a colour one."""
-    if params.method == "paper":
-        return _spread_as_published(photo[0], strokes, params) - photo[1:]
     if _has_own_colours(sample_opaque(photo, alpha)):
-        return _recolour_objects(photo, strokes, params)
-    chroma = _spread(photo[0], strokes.chroma, strokes.weight, params)
-    return _restore_detail(photo[0], chroma, strokes) - photo[1:]
+        return _recolour_objects(photo, hints, weight, params)
+    return _restore_detail(photo[0], _spread(photo[0], hints, weight, params), hints, weight) - photo[1:]
 
 
-def _spread_as_published(luma: Array, strokes: Strokes, params: Colorize) -> Array:
-    """Return Cb and Cr, each solved by itself with the luma as its guide, from grey outside the strokes."""
-    windows = domain.Domain(luma, params.reach, params.edge)
-    is_hint = as_float(strokes.weight > 0)
-    targets = (plane * is_hint for plane in strokes.chroma)
-    return stack_planes(*(domain.descend(windows, target, is_hint, params.iterations, hold=True) for target in targets))
+def spread_as_published(_alpha: Array | None, photo: Array, hints: Array, weight: Array, params: Colorize) -> Array:
+    """The same by Bapat and Frahm 2019: Cb and Cr are each solved along the luma, from grey outside the strokes."""
+    windows = domain.Domain(photo[0], params.reach, params.edge)
+    is_hint = as_float(weight > 0)
+    solved = [domain.descend(windows, plane * is_hint, is_hint, params.iterations, hold=True) for plane in hints]
+    return stack_planes(*solved) - photo[1:]
 
 
 def _has_own_colours(samples: Pixels) -> bool:
@@ -90,16 +84,15 @@ def _spread(guide: Array, values: Array, weight: Array, params: Colorize) -> Arr
     return domain.solve(guide, values, confidence, params.reach, params.edge, params.iterations)
 
 
-def _restore_detail(luma: Array, chroma: Array, strokes: Strokes) -> Array:
+def _restore_detail(luma: Array, chroma: Array, hints: Array, weight: Array) -> Array:
     """Put back the detail that the solver's means flatten between close hints.
 
     Each round makes the chroma follow the luma, and then corrects it by how far it misses the hints nearby.
     """
-    weight = strokes.weight.clip(0, 1)
     for _ in range(DETAIL_ROUNDS):
         chroma = apply_chroma_lines(luma, kernels.convolve(fit_chroma_lines(luma, chroma), BINOMIAL))
-        nearby = kernels.convolve(_weighted_errors(chroma, strokes.chroma, weight), BINOMIAL)
-        chroma = _pull_to_hints(chroma, nearby[:2], nearby[2], strokes.chroma, weight)
+        nearby = kernels.convolve(_weighted_errors(chroma, hints, weight), BINOMIAL)
+        chroma = _pull_to_hints(chroma, nearby[:2], nearby[2], hints, weight)
     return chroma
 
 
@@ -114,14 +107,12 @@ def _pull_to_hints(chroma: Value, nearby_error: Value, nearby_weight: Value, hin
     return mix(chroma + nearby_error / (nearby_weight + PULL_DAMPING), hint, weight)
 
 
-def _recolour_objects(photo: Array, strokes: Strokes, params: Colorize) -> Array:
+def _recolour_objects(photo: Array, hints: Array, weight: Array, params: Colorize) -> Array:
     """Return a change of chroma that covers the stroked objects alone."""
-    region = _find_stroked_objects(photo, strokes.weight)
-    guide = stack_planes(photo[0] * GUIDE_LUMA_WEIGHT, photo[1:] * GUIDE_CHROMA_WEIGHT)
+    region = _find_stroked_objects(photo, weight)
     is_sure = as_float(abs(blur(region, OUTLINE_BLUR) - 0.5) > SURE_MARGIN)
-    cover = matting.sharpen_matte(_spread(guide, region, is_sure, params), OUTLINE_SHARPNESS)
-    chroma = _spread(guide, strokes.chroma, strokes.weight, params)
-    return (chroma - photo[1:]) * maximum(cover, strokes.weight)
+    cover = _spread(photo, region, is_sure, params)
+    return (_spread(photo, hints, weight, params) - photo[1:]) * maximum(cover, weight)
 
 
 def _find_stroked_objects(photo: Array, weight: Array) -> Array:
@@ -136,4 +127,4 @@ def _find_stroked_objects(photo: Array, weight: Array) -> Array:
 
     _, labels = cv2.connectedComponents(to_host(alike).astype(np.uint8))
     joined = np.isin(labels, labels[to_host(stroked & alike)]) | to_host(stroked)
-    return kernels.resize(kernels.median(to_device_of(photo, joined), 1), size_of(photo))
+    return kernels.resize(to_device_of(photo, joined), size_of(photo))

@@ -3,16 +3,13 @@
 Both are YCbCr planes of one size. Levels and differences are in luma or chroma, with white at 1.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lumakit.errors import LumakitError
-from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.analysis.opaque import sample_opaque
 from lumakit.ops.commands.colorize.chroma import chroma_strength
-from lumakit.ops.commands.colorize.tone_curve import ToneCurve, fit_tone_curve
+from lumakit.ops.commands.colorize.tone_curve import fit_tone_curve
 from lumakit.ops.filters.colour import rgb_to_ycc, ycc_to_rgb
 from lumakit.ops.kernels.arrays import as_float, size_of, to_device_of, to_host
 from lumakit.ops.kernels.maths import maximum
@@ -20,10 +17,6 @@ from lumakit.ops.kernels.types import Array
 
 # The least deviation of the photo's luma from which a misfit can be judged.
 MIN_DEVIATION_TO_JUDGE = 0.02
-# Beyond these levels a copy is clipped, and has no noise. That is measured on the rest, if it has this share.
-CLIPPED_BLACK = 0.02
-CLIPPED_WHITE = 0.98
-MIN_UNCLIPPED_SHARE = 0.1
 # A median error of twenty 8-bit codes is too much for compression or resizing, so the copy is of another picture.
 MAX_MEDIAN_ERROR = 0.08
 # The quantile of the errors that is taken as the noise. Strokes may cover the remaining share without raising it.
@@ -43,27 +36,15 @@ NEUTRAL_RADIUS = 2
 
 # Luma noise above this is more than rounding to 8 bits explains, so the copy counts as compressed.
 LOSSY_NOISE = 0.003
-# Compression rings around strokes for as far as its blocks reach: in JPEG 8 pixels for luma, and more for chroma,
-# which is stored at half size. Within that, a change below these shares of the strongest one is ringing.
-COLOUR_RINGING_RADIUS = 12
-COLOUR_RINGING_SHARE = 0.4
-LUMA_RINGING_RADIUS = 8
-LUMA_RINGING_SHARE = 0.3
-# Compression also rings around the photo's own edges, so a neutral stroke has to differ by more.
-MIN_LOSSY_LUMA_CHANGE = 0.05
+# Compression rings around strokes for as far as its blocks reach: in JPEG 8 pixels, and more for chroma, which is
+# stored at half size. Within that, a change of colour below this share of the strongest one is ringing.
+RINGING_RADIUS = 12
+RINGING_SHARE = 0.4
 
 # The share of a 3×3 square that a stroke must fill. A line one pixel wide does, and a speck or two does not.
 MIN_STROKE_COVER = 0.25
 # Below this alpha, the backdrop of a flattened copy shows through enough to be taken for a stroke.
 OPAQUE_ALPHA = 0.98
-
-
-class UnpaintedEstimate(NamedTuple):
-    """The copy as it would be with no strokes, and how far the copy typically differs from that."""
-
-    planes: Array
-    luma_noise: float
-    colour_noise: float
 
 
 def find_strokes(copy: Array, photo: Array, alpha: Array | None) -> Array:
@@ -79,9 +60,7 @@ def find_strokes(copy: Array, photo: Array, alpha: Array | None) -> Array:
     neutral = luma_change > MIN_LUMA_CHANGE + LUMA_NOISE_MARGIN * luma_noise
     neutral &= kernels.dilate(colour_change, NEUTRAL_RADIUS) < MAX_NEUTRAL_COLOUR + colour_margin
     if luma_noise > LOSSY_NOISE:
-        coloured &= colour_change > COLOUR_RINGING_SHARE * kernels.dilate(colour_change, COLOUR_RINGING_RADIUS)
-        strongest_change = kernels.dilate(maximum(luma_change, colour_change), LUMA_RINGING_RADIUS)
-        neutral &= luma_change > MIN_LOSSY_LUMA_CHANGE + LUMA_RINGING_SHARE * strongest_change
+        coloured &= colour_change > RINGING_SHARE * kernels.dilate(colour_change, RINGING_RADIUS)
 
     strokes = as_float(coloured | neutral)
     if alpha is not None:
@@ -91,32 +70,19 @@ def find_strokes(copy: Array, photo: Array, alpha: Array | None) -> Array:
     return strokes * as_float(kernels.box(strokes, 1) > MIN_STROKE_COVER)
 
 
-def _fit_copy_curve(copy: Pixels, photo: Pixels) -> ToneCurve:
-    """Fit one curve to the red, green and blue of YCbCr samples, as an editor's levels or curves apply it."""
-    copy_rgb, photo_rgb = (np.array(ycc_to_rgb(samples)) for samples in (copy, photo))
-    rough_curve = fit_tone_curve(photo_rgb, copy_rgb)
-    # A broad stroke may cover most pixels of some level, so a second fit leaves out what has another colour.
-    colour_errors = to_host(chroma_strength(copy[1:] - _apply_curve(rough_curve, photo)[1:]))
-    is_unpainted = colour_errors <= MIN_COLOUR_CHANGE + COLOUR_NOISE_MARGIN * np.median(colour_errors)
-    return fit_tone_curve(photo_rgb[:, is_unpainted], copy_rgb[:, is_unpainted])
+def _estimate_unpainted(copy: Array, photo: Array, alpha: Array | None) -> tuple[Array, float, float]:
+    """Return the copy as it would be with no strokes, and how far its luma and its colour typically differ from that.
 
-
-def _apply_curve(curve: ToneCurve, ycc: Pixels) -> Pixels:
-    return np.array(rgb_to_ycc([curve.apply(channel).astype(np.float32) for channel in ycc_to_rgb(ycc)]))
-
-
-def _estimate_unpainted(copy: Array, photo: Array, alpha: Array | None) -> UnpaintedEstimate:
-    """Give the photo the copy's tones. A layer that was flattened onto black or white has a level curve."""
+    One curve gives the photo's red, green and blue the copy's tones, as an editor's levels or curves do. A layer that
+    was flattened onto black or white has a level curve.
+    """
     copied = sample_opaque(copy, alpha)
     original = sample_opaque(photo, alpha)
-    planes = _apply_curve(_fit_copy_curve(copied, original), to_host(photo))
+    curve = fit_tone_curve(np.array(ycc_to_rgb(original)), np.array(ycc_to_rgb(copied)))
+    planes = np.array(rgb_to_ycc(np.interp(x, *curve).astype(np.float32) for x in ycc_to_rgb(to_host(photo))))
     expected = sample_opaque(planes, alpha)
     errors = np.abs(copied[0] - expected[0])
     if original[0].std() > MIN_DEVIATION_TO_JUDGE and np.median(errors) > MAX_MEDIAN_ERROR:
         raise LumakitError("--hints does not look like a copy of this picture; use a transparent layer for strokes")
-
-    is_unclipped = (expected[0] > CLIPPED_BLACK) & (expected[0] < CLIPPED_WHITE)
-    if is_unclipped.mean() >= MIN_UNCLIPPED_SHARE:
-        errors = errors[is_unclipped]
     colour_noise = float(np.median(to_host(chroma_strength(copied[1:] - expected[1:]))))
-    return UnpaintedEstimate(to_device_of(copy, planes), float(np.quantile(errors, NOISE_QUANTILE)), colour_noise)
+    return to_device_of(copy, planes), float(np.quantile(errors, NOISE_QUANTILE)), colour_noise

@@ -12,16 +12,6 @@ LEVELS = 255
 MIN_KNOT_SAMPLES = 24
 
 
-class ToneCurve(NamedTuple):
-    """Knots, in rising order of the photo's level."""
-
-    photo_levels: Pixels
-    copy_levels: Pixels
-
-    def apply(self, values: Pixels) -> Pixels:
-        return np.interp(values, self.photo_levels, self.copy_levels)
-
-
 class _Knot(NamedTuple):
     """A run of the sorted samples, and the median of the copy in it."""
 
@@ -39,10 +29,11 @@ def _split_by_level(sorted_levels: Pixels) -> list[int]:
     return [*stops[1:], len(sorted_levels)]
 
 
-def fit_tone_curve(photo: Pixels, copy: Pixels) -> ToneCurve:
-    """Fit a rising curve to pairs of samples, in the least absolute error, so that strokes hardly move it.
+def fit_tone_curve(photo: Pixels, copy: Pixels) -> tuple[Pixels, Pixels]:
+    """Fit a rising curve to pairs of samples, and return the photo's and the copy's levels at its knots.
 
     This is isotonic regression by pooling adjacent violators: a knot that lies below the last one is merged with it.
+    It takes medians, so that strokes hardly move it.
     """
     order = np.argsort(photo, axis=None)
     photo, copy = photo.ravel()[order], copy.ravel()[order]
@@ -54,14 +45,10 @@ def fit_tone_curve(photo: Pixels, copy: Pixels) -> ToneCurve:
             start = knots.pop().start
             level = float(np.median(copy[start:stop]))
         knots.append(_Knot(start, stop, level))
-    photo_levels = np.array([np.median(photo[knot.start : knot.stop]) for knot in knots])
-    return _extend_to_black_and_white(ToneCurve(photo_levels, np.array([knot.level for knot in knots])))
-
-
-def _extend_to_black_and_white(curve: ToneCurve) -> ToneCurve:
-    """Continue the curve at its mean slope, for the rare levels beyond its knots, such as those of glints."""
-    x, y = curve
+    x = [np.median(photo[knot.start : knot.stop]) for knot in knots]
+    y = [knot.level for knot in knots]
+    # The curve goes on at its mean slope, for the rare levels beyond its knots, such as those of glints.
     slope = (y[-1] - y[0]) / (x[-1] - x[0]) if len(x) > 1 else 0
     black = max(y[0] - slope * x[0], 0)
     white = min(y[-1] + slope * (1 - x[-1]), 1)
-    return ToneCurve(np.array([min(0, x[0]), *x, max(1, x[-1])]), np.array([black, *y, white]))
+    return np.array([min(0, x[0]), *x, max(1, x[-1])]), np.array([black, *y, white])
