@@ -12,7 +12,7 @@ from lumakit.ops.filters import guided
 from lumakit.ops.filters.colour import luma, luma_of, max_channel, shoulder_gain
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Fused, Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, exp, maximum, mix, power, smoothstep, sqrt
+from lumakit.ops.kernels.maths import clip, exp, maximum, power, smoothstep, sqrt
 from lumakit.ops.kernels.types import Array, Operand, Value, Values
 
 # Intensities. Where highlights are spared, the gain is whole below the first and gone above the second.
@@ -35,8 +35,6 @@ ILLUMINATION_SIDE = 320
 ILLUMINATION_RADIUS = 6
 # In the square root of luma. A larger step counts as an edge of the illumination, so that it gets no halo.
 ILLUMINATION_EDGE = 0.04
-# The share of a pixel's own luma in its illumination, which holds back small lights in dark surroundings.
-OWN_LUMA_SHARE = 0.3
 # The coefficients of the tangent's approximation: π/2 gives its slope at 0, and the second its height near the pole.
 TANGENT_FIT = (1.5708, 0.2976, 0.0195)
 # A quarter of a code under white, where the tangent is large and still positive in float32.
@@ -117,10 +115,8 @@ def _make_pixel_formula(adaptive: str, has_gamma: bool) -> Fused:
 def _make_local_formula(adaptive: str, has_gamma: bool) -> Fused:
     def expose_by_illumination(rgb: Values, line: Values, exposure: Values) -> Values:
         slope, offset = line
-        own_luma = maximum(luma_of(rgb), 0)
-        root = maximum(slope * sqrt(own_luma) + offset, 0)
-        illumination = mix(root * root, own_luma, OWN_LUMA_SHARE)
-        return _expose_colour(rgb, illumination, exposure, adaptive, has_gamma, LOCAL_KNEE)
+        root = maximum(slope * sqrt(maximum(luma_of(rgb), 0)) + offset, 0)
+        return _expose_colour(rgb, root * root, exposure, adaptive, has_gamma, LOCAL_KNEE)
 
     return pixelwise(expose_by_illumination)
 

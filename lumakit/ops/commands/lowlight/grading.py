@@ -10,14 +10,14 @@ from lumakit.ops.kernels.types import Value, Values
 
 # The display value at which the bend towards white begins.
 KNEE = 0.8
-# The peak is read from a thumbnail, and single pixels are up to about this many times as bright.
-PEAK_MARGIN = 1.08
 # In multiples of the noise floor: the grade fades in over these lumas.
 SIGNAL_LUMAS = (1.3, 3)
 
 
 def apply_grade(image: Picture, reading: Reading, noise_floor: float) -> Picture:
-    white = max(reading.peak * min(PEAK_MARGIN, reading.gain), 1)
+    if reading.gain == 1:
+        return image
+    white = max(reading.peak, 1)
     return defer(_grade, image, reading.grade, (white - KNEE) / (1 - KNEE), max(noise_floor, 1e-6))
 
 

@@ -1,9 +1,8 @@
 """Brighten a dark picture: meter it, remove its noise, correct its exposure, and lift its shade."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from lumakit.ops.commands.lowlight.exposure import (
 )
 from lumakit.ops.commands.lowlight.fusion import FUSION_REACH, fuse_exposures
 from lumakit.ops.commands.lowlight.grading import apply_grade
-from lumakit.ops.commands.lowlight.metering import Reading, read_meter
+from lumakit.ops.commands.lowlight.metering import read_meter
 from lumakit.ops.commands.lowlight.params import Lowlight
 from lumakit.ops.filters.arithmetic import blend
 from lumakit.ops.filters.bilateral import filter_bilateral
@@ -49,98 +48,92 @@ DETAIL_SPATIAL_SIGMA = 1
 DETAIL_TONAL_SIGMA = 0.5
 
 
-class Plan(NamedTuple):
-    """What is done to a frame: the grade of any `reading`, and then one exposure or a fusion of several."""
-
-    reading: Reading | None
-    noise_floor: float
-    exposures: list[Exposure]
-    adaptive: str
-
-    @property
-    def main_exposure(self) -> Exposure:
-        return self.exposures[len(self.exposures) // 2]
-
-    def grade(self, image: Picture) -> Picture:
-        return apply_grade(image, self.reading, self.noise_floor) if self.reading and self.reading.gain > 1 else image
-
-    def gain_of_grey(self, intensity: float) -> float:
-        """Return about how many times brighter a dark grey becomes."""
-        exposure = self.main_exposure
-        gain = intensity ** (exposure.gamma - 1) * exposure_gain(intensity, exposure, self.adaptive)
-        return gain * (self.reading.gain if self.reading else 1)
-
-
 def lowlight(scenes: Iterator[Scene], params: Lowlight) -> Iterator[Scene]:
-    """Brighten each frame by an exposure that is averaged over its shot. A well-lit frame passes untouched."""
+    """Brighten each frame, by the user's own α or as the meter chooses."""
+    brighten = _brighten_as_published if params.restraint else _brighten_by_meter
     shot_average = ShotAverage(seconds=ADAPTATION_SECONDS)
     denoise = Denoiser(params.denoise, shot_average)
     for scene in scenes:
         image = scene.deferred("srgb")
         small = downscale_to(image, ILLUMINATION_SIDE)
         shot_average.advance(small, float(scene.frame.duration), scene.moving)
-        measured_noise = shot_average.occasionally("noise", partial(measure_noise_levels, image))
-        noise = NoiseLevels(*shot_average("noise", *measured_noise))
-        reading = read_meter(scene, small, noise.grain, params.brightness, shot_average)
-        if shot_average.frames == 1:
-            log.info("lowlight: gain %.2f, and %.2f more in the shade", reading.gain, reading.lift)
-        if reading.is_well_lit and not params.is_manual:
-            denoise.temporal.reset()
-            yield scene
-            continue
-
-        plan = _make_plan(reading, noise.floor, params)
-        share = min(params.strength, 1)
-        image = denoise(scene, image, small, shadow_gain=mix(1, plan.gain_of_grey(SHADOW_INTENSITY), share))
-        brighter = _brighten(image, small, plan, params)
-        yield scene.with_image(brighter if share == 1 else defer(blend, image, brighter, share), "srgb")
+        yield brighten(scene, image, small, params, denoise)
 
 
-def _make_plan(reading: Reading, noise_floor: float, params: Lowlight) -> Plan:
-    """An α of the user's own is the whole exposure, as in the chapter.
+def _brighten_as_published(scene: Scene, image: Picture, small: Array, params: Lowlight, denoise: Denoiser) -> Scene:
+    """Shekhar's algorithm 1: expose the base layer by each α and γ, fuse the exposures, and add the detail back."""
+    exposures = _list_exposures(params.restraint or (), params)
+    image = denoise(scene, image, small, _shadow_gain(1, exposures, params))
+    base = _remove_detail(image) if params.detail else image
+    return _finish(scene, image, base, _expose(base, lambda: small, exposures, params), params)
 
-    A strength above 1 lowers any α, and spares the highlights less.
-    """
-    automatic = choose_alpha(reading.lighting.shade, reading.lift, params.adaptive)
-    bracket = FUSION_BRACKET if params.method == "fusion" else (1,)
-    alphas = params.restraint or [automatic * factor for factor in bracket]
-    spared = 0 if params.restraint else min(2 - params.strength, 1)
-    floor = 0 if params.restraint else max(noise_floor * reading.gain, reading.lighting.backdrop, MIN_LIFTED)
+
+def _brighten_by_meter(scene: Scene, image: Picture, small: Array, params: Lowlight, denoise: Denoiser) -> Scene:
+    """Grade the frame as its shot needs, and expose only what stays in shade. A well-lit frame passes untouched."""
+    shot_average = denoise.shot_average
+    measured_noise = shot_average.occasionally("noise", partial(measure_noise_levels, image))
+    noise = NoiseLevels(*shot_average("noise", *measured_noise))
+    reading = read_meter(scene, small, noise.grain, params.brightness, shot_average)
+    if shot_average.frames == 1:
+        log.info("lowlight: gain %.2f, and %.2f more in the shade", reading.gain, reading.lift)
+    if reading.is_well_lit and not params.gamma:
+        denoise.temporal.reset()
+        return scene
+
+    alpha = choose_alpha(reading.lighting.shade, reading.lift, params.adaptive)
+    alphas = [alpha * factor for factor in FUSION_BRACKET] if params.method == "fusion" else [alpha]
+    floor = max(noise.floor * reading.gain, reading.lighting.backdrop, MIN_LIFTED)
+    exposures = _list_exposures(alphas, params, spared=min(2 - params.strength, 1), floor=floor)
+    image = denoise(scene, image, small, _shadow_gain(reading.gain, exposures, params))
+    base = _remove_detail(image) if params.detail else image
+    grade = partial(apply_grade, reading=reading, noise_floor=noise.floor)
+    return _finish(scene, image, base, _expose(grade(base), lambda: compute(grade(small)), exposures, params), params)
+
+
+def _list_exposures(alphas: Sequence[float], params: Lowlight, spared: float = 0, floor: float = 0) -> list[Exposure]:
+    """Pair each α with its γ. A strength above 1 lowers the α. Without fusion, only the middle exposure is used."""
     exposures = [
         Exposure(float(alpha) / max(params.strength, 1), float(gamma), spared, floor)
         for alpha, gamma in zip(*np.broadcast_arrays(alphas, params.gamma or 1), strict=True)
     ]
-    if params.method != "fusion":
-        exposures = [exposures[len(exposures) // 2]]
-    return Plan(None if params.restraint else reading, noise_floor, exposures, params.adaptive)
+    return exposures if params.method == "fusion" else [exposures[len(exposures) // 2]]
 
 
-def _brighten(image: Picture, small: Array, plan: Plan, params: Lowlight) -> Picture:
-    """Grade and expose the picture. With `params.detail`, do so to its base layer, and add the fine detail back."""
-    base = image
-    if params.detail:
-        base = compute(defer(_remove_detail, image, margin=blur_reach(DETAIL_SPATIAL_SIGMA)))
-    exposed = _expose(plan.grade(base), small, plan, params)
-    return defer(_add_detail, exposed, image, base, params.detail) if params.detail else exposed
+def _shadow_gain(grade_gain: float, exposures: Sequence[Exposure], params: Lowlight) -> float:
+    """Return about how many times brighter a dark grey becomes."""
+    middle = exposures[len(exposures) // 2]
+    gain = SHADOW_INTENSITY ** (middle.gamma - 1) * exposure_gain(SHADOW_INTENSITY, middle, params.adaptive)
+    return mix(1, gain * grade_gain, min(params.strength, 1))
 
 
-def _expose(graded: Picture, small: Array, plan: Plan, params: Lowlight) -> Picture:
-    """Expose the graded picture. `small` is a reduced copy from before the grade."""
-    if plan.adaptive == "linear" and all(exposure.alpha == exposure.gamma == 1 for exposure in plan.exposures):
-        return graded  # The equation's divisor is 1 everywhere.
+def _expose(image: Picture, get_small: Callable[[], Array], exposures: Sequence[Exposure], params: Lowlight) -> Picture:
+    """`get_small` makes a reduced copy of the picture, which only a local exposure needs."""
+    if params.adaptive == "linear" and all(exposure.alpha == exposure.gamma == 1 for exposure in exposures):
+        return image  # The equation's divisor is 1 everywhere.
+    if len(exposures) > 1:
+        return defer(_expose_and_fuse, image, exposures, params, margin=FUSION_REACH)
     if params.method == "local":
-        return expose_locally(graded, compute(plan.grade(small)), plan.main_exposure, plan.adaptive)
-    if len(plan.exposures) == 1:
-        return defer(expose_each_pixel, graded, plan.main_exposure, plan.adaptive)
-    return defer(_expose_and_fuse, graded, plan, params.fusion_exponents, margin=FUSION_REACH)
+        return expose_locally(image, get_small(), exposures[0], params.adaptive)
+    return defer(expose_each_pixel, image, exposures[0], params.adaptive)
 
 
-def _expose_and_fuse(image: Array, plan: Plan, exponents: tuple[float, float, float]) -> Array:
-    return fuse_exposures([expose_each_pixel(image, exposure, plan.adaptive) for exposure in plan.exposures], exponents)
+def _expose_and_fuse(image: Array, exposures: Sequence[Exposure], params: Lowlight) -> Array:
+    exposed = [expose_each_pixel(image, exposure, params.adaptive) for exposure in exposures]
+    return fuse_exposures(exposed, params.fusion_exponents)
 
 
-def _remove_detail(image: Array) -> Array:
-    return stack_planes(*(filter_bilateral(x, x, DETAIL_SPATIAL_SIGMA, DETAIL_TONAL_SIGMA) for x in image))
+def _remove_detail(image: Picture) -> Array:
+    def smooth(planes: Array) -> Array:
+        return stack_planes(*(filter_bilateral(x, x, DETAIL_SPATIAL_SIGMA, DETAIL_TONAL_SIGMA) for x in planes))
+
+    return compute(defer(smooth, image, margin=blur_reach(DETAIL_SPATIAL_SIGMA)))
+
+
+def _finish(scene: Scene, image: Picture, base: Picture, exposed: Picture, params: Lowlight) -> Scene:
+    """Add back the detail that the `base` lacks, and go only part of the way at a strength below 1."""
+    if params.detail:
+        exposed = defer(_add_detail, exposed, image, base, params.detail)
+    return scene.with_image(exposed if params.strength >= 1 else defer(blend, image, exposed, params.strength), "srgb")
 
 
 @planewise

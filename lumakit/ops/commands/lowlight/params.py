@@ -63,11 +63,6 @@ class Lowlight(Params):
     def idle(self) -> bool:
         return self.strength == 0
 
-    @property
-    def is_manual(self) -> bool:
-        """Whether the user has set the exposure, which then applies to a well-lit picture too."""
-        return bool(self.restraint or self.gamma)
-
     def without_effect(self) -> Iterator[NoEffect]:
         if self.restraint:
             yield NoEffect(("brightness",), "while restraint is given")
