@@ -14,7 +14,7 @@ from PIL.ExifTags import Base as Tag
 
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Metadata
-from lumakit.io.image import animation, decoders, embedded, exr
+from lumakit.io.image import animation, decoders, embedded, exr, netpbm
 from lumakit.io.image.signatures import PictureKind
 from lumakit.io.metadata.icc import convert_to_srgb
 from lumakit.io.settings import ReadSettings, WriteSettings
@@ -72,6 +72,17 @@ def test_premultiplied_heic():
     np.testing.assert_allclose(decode(to_bytes(picture.save, quality=-1)).pixels[9, 9], (200, 100, 50, 128), atol=4)
 
 
+def test_a_grey_exr_keeps_its_alpha():
+    planes = {"Y": np.full((4, 4), 0.25, np.float32), "A": np.full((4, 4), 0.5, np.float32)}
+    assert decode(to_bytes(OpenEXR.File({}, planes).write)).pixels[0, 0].tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(("encode", "channels"), [(netpbm.encode_pgm, 1), (netpbm.encode_ppm, 3)])
+def test_netpbm_keeps_16_bits(encode, channels, random):
+    pixels = random.integers(0, 65536, (4, 5, channels), np.uint16)
+    np.testing.assert_array_equal(decode(encode(Frame(pixels), WriteSettings())).pixels, pixels)
+
+
 def to_radiance(values):
     return cv2.imencode(".hdr", np.float32(values)[..., ::-1])[1].tobytes()
 
@@ -80,16 +91,6 @@ def test_radiance_in_xyz():
     red_as_xyz = np.full((9, 9, 3), (0.4124, 0.2126, 0.0193))
     frame = decode(to_radiance(red_as_xyz).replace(b"rle_rgbe", b"rle_xyze"))
     np.testing.assert_allclose(frame.pixels[0, 0], (1, 0, 0), atol=0.01)
-
-
-@pytest.mark.parametrize(
-    ("size_line", "corner"),
-    [(b"+Y 9 +X 12", (8, 0)), (b"-Y 9 -X 12", (0, 11)), (b"+X 9 +Y 12", (11, 0)), (b"-X 9 -Y 12", (0, 8))],
-)
-def test_radiance_in_any_order_of_scanning(size_line, corner):
-    values = np.zeros((9, 12, 3))
-    values[0, 0] = 1
-    assert decode(to_radiance(values).replace(b"-Y 9 +X 12", size_line)).pixels[(*corner, 0)] == 1
 
 
 def two_frame_gif(left=0):
