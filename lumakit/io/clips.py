@@ -12,7 +12,9 @@ from typing import IO, TYPE_CHECKING, Literal
 
 from lumakit.errors import FileError, cause_of
 from lumakit.frame import Frame
-from lumakit.io.image import animation, decoders
+from lumakit.io import formats
+from lumakit.io.image import animation, decoders, raw
+from lumakit.io.image.cut_off import refuse_if_cut_off
 from lumakit.io.image.signatures import HEAD_BYTES, PictureKind, detect_kind
 from lumakit.io.settings import ReadSettings, SizeLimitError
 from lumakit.io.streams import name_input
@@ -120,6 +122,10 @@ def _open_file(path: str, settings: ReadSettings, stack: ExitStack) -> Clip:
             raise FileError(name, "the file is empty")
         if kind := detect_kind(head):
             return _open_picture(head + file.read(), name, kind, settings)
+        if formats.extension_of(path) in formats.RAW:  # Some raw formats have no signature.
+            head += file.read()
+            if raw.is_raw(head, name, None):
+                return _open_picture(head, name, PictureKind.RAW, settings)
         file = _rewind(file, head, stack)
     from lumakit.io.video.reader import VideoReader
 
@@ -130,6 +136,7 @@ def _open_file(path: str, settings: ReadSettings, stack: ExitStack) -> Clip:
 
 def _open_picture(data: bytes, name: str, kind: PictureKind, settings: ReadSettings) -> Clip:
     if found := animation.open_animation(data, name, kind, settings):
+        refuse_if_cut_off(data, name, kind)
         return Clip(name, "animation", found.frames, count=found.frame_count, plays=found.plays)
     return Clip(name, "still", _read_still(data, name, settings), data=data)
 

@@ -4,7 +4,12 @@ import os
 from dataclasses import dataclass
 from typing import Literal
 
-RAW = frozenset({"dng", "cr2", "cr3", "nef", "nrw", "arw", "raf", "orf", "rw2", "pef", "srw"})
+# The extensions of the still cameras that LibRaw reads.
+RAW = frozenset({
+    "3fr", "arq", "arw", "bay", "bmq", "cap", "cr2", "cr3", "crw", "cs1", "dc2", "dcr", "dcs", "dng", "drf", "erf",
+    "fff", "ia", "iiq", "k25", "kc2", "kdc", "mdc", "mef", "mos", "mrw", "nef", "nrw", "orf", "ori", "pef", "ptx",
+    "pxn", "qtk", "raf", "raw", "rdc", "rw2", "rwl", "sr2", "srf", "srw", "sti", "x3f",
+})  # fmt: skip
 FLOAT = frozenset({"exr", "hdr", "pfm"})
 HEIF = frozenset({"heic", "heif", "hif"})
 _ORDINARY_PICTURES = frozenset(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
 from lumakit.errors import FileError
 from lumakit.frame import Encoding
@@ -31,8 +32,9 @@ class ReadSettings:
     """Whether to go on past damage in a video or a sequence. None means no, and that no flag could change it."""
     gain_maps: bool = False
     """Whether a picture's gain map is read with it."""
-    fixed_raw_white: bool = False
-    """Whether a raw file's white is always the sensor's. LibRaw otherwise lowers it to a brightest pixel near it."""
+    raw_white: Literal["stated", "unclipped", "sensor"] = "stated"
+    """Where white lies in a DNG that states an exposure. "unclipped" keeps what that lifts above white, as linear
+    light. "sensor" ignores the exposure, so that white is where the sensor clips."""
 
     def refuse_unless_salvaging(self, name: str, cause: str) -> None:
         """Call this on damage that reading can go on from."""

@@ -29,10 +29,12 @@ def open_source(job: Job, recipe: Recipe, settings: ReadSettings) -> Iterator[Cl
     """Open the job's main input. A gain map is read only if a step or an output can use it."""
     source = job.source
     if source.bracket:
-        yield Clip(source.path, "still", _read_bracket(source.bracket, replace(settings, fixed_raw_white=True)))
+        yield Clip(source.path, "still", _read_bracket(source.bracket, replace(settings, raw_white="sensor")))
         return
     writes_jpeg = any(formats.is_jpeg(target.extension) for target in job.targets)
     settings = replace(settings, gain_maps=recipe.takes_linear or writes_jpeg)
+    if recipe.takes_linear:
+        settings = replace(settings, raw_white="unclipped")
     with open_clip(source.path, source.members, settings) as clip:
         if recipe.takes_linear:
             clip.frames = map(_apply_own_gain_map, clip.frames)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Loss
 from lumakit.io.image import exr, gain_map, gif, heif, jpeg, jxl, netpbm, npy, png, radiance, raw, tiff, webp_bmp
+from lumakit.io.image.cut_off import refuse_if_cut_off
 from lumakit.io.image.guards import report_damage
 from lumakit.io.image.signatures import PictureKind, detect_kind
 from lumakit.io.metadata.icc import profile_fits
@@ -36,8 +37,12 @@ DECODERS: dict[PictureKind, Decoder] = {
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     """A whole file's bytes as an upright frame. Any fault is a `FileError` that starts with `name`."""
     kind = detect_kind(data)
+    with report_damage(name):
+        if raw.is_raw(data, name, kind):
+            kind = PictureKind.RAW
     if kind is None:
         raise FileError(name, "it is not a picture in a known format" if data else "the file is empty")
+    refuse_if_cut_off(data, name, kind)
     with report_damage(name):
         frame = DECODERS[kind](data, name, settings)
     if settings.gain_maps and Loss.GAIN_MAP in frame.metadata.losses:

@@ -13,8 +13,8 @@ DAMAGED = "the file is damaged or cut off"
 MAX_TEXT_HEADER_BYTES = 65536
 # The limit on size allows this many channels at its full size, and more in a smaller picture.
 MAX_CHANNELS_AT_LIMIT = 8
-# How libraries say that a file uses something that they lack.
-UNSUPPORTED_PATTERN = r"unsupported|not (yet )?(supported|implemented)|no decoding plugin"
+# How libraries say that a file uses something that they lack. Python's "not supported between" is a TypeError.
+UNSUPPORTED_PATTERN = r"unsupported|not (yet )?(supported(?! between)|implemented)|no decoding plugin"
 
 
 @contextmanager

@@ -15,10 +15,15 @@ class PictureKind(Enum):
     GIF = rb"GIF8[79]a"
     WEBP = rb"RIFF....WEBP"
     BMP = rb"BM....\0\0\0\0"
-    RAW = rb"FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|II\*\0....CR|....ftypcrx "
+    RAW = (
+        rb"II\*\0....CR|....ftypcrx |(?:II|MM)....HEAPCCDR"  # Canon
+        rb"|FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|\0MRM|FOVb"  # Fujifilm, Olympus, Panasonic, Minolta and Sigma
+        rb"|(?:II\*\0....|MM\0\*....)?(?:IIII.waR|MMMMRaw)"  # Phase One
+        rb"|NOKIARAW|DSC-Image|qkt[kn]\0|PXN\0|.{25}ARECOYK"  # Nokia, Rollei, Apple, Logitech and Contax
+    )
     TIFF = rb"II[*+]\0|MM\0[*+]"
     EXR = rb"v/1\x01"
-    RADIANCE = rb"(?:[ -~]*\n){0,8}#\?(?:RADIANCE|RGBE)"
+    RADIANCE = rb"(?:[\t\r -~]*\n)*?(?:#\?(?:RADIANCE|RGBE)|FORMAT=32-bit_rle_)"
     PFM = rb"P[Ff]\s"
     PNM = rb"P[1-6]\s"
     NPY = rb"\x93NUMPY"
