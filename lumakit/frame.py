@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from fractions import Fraction
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 # A NumPy array on the host, of any numeric type. Planning a run must not import NumPy, so only the type checker does.
@@ -25,6 +25,23 @@ Primaries: TypeAlias = tuple[float, ...]
 BT709: Primaries = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
 BT2020: Primaries = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, 0.3127, 0.3290)
 DISPLAY_P3: Primaries = (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.3127, 0.3290)
+# The x and y of any light that passes for white, from a candle's to the blue sky's, lie well within this range.
+WHITE_RANGE = (0.2, 0.6)
+# Twice the least area between white and two of the primaries. Those of BT.709 are above 0.04.
+MIN_GAMUT_PART = 1e-3
+
+
+def are_usable(primaries: Primaries) -> bool:
+    """Whether colours can be converted from these: the white is plausible, and red, green and blue surround it."""
+    # Primaries may lie outside the visible colours, as those of XYZ and ACES do, but not far. NaN fails this too.
+    if len(primaries) != len(BT709) or not all(abs(value) < 2 for value in primaries):
+        return False
+    *corners, (white_x, white_y) = zip(primaries[::2], primaries[1::2], strict=True)
+    arms = [(x - white_x, y - white_y) for x, y in corners]
+    areas = [x * next_y - y * next_x for (x, y), (next_x, next_y) in pairwise([*arms, arms[0]])]
+    is_surrounded = min(areas) > MIN_GAMUT_PART or max(areas) < -MIN_GAMUT_PART
+    low, high = WHITE_RANGE
+    return is_surrounded and low < white_x < high and low < white_y < min(high, 1 - white_x)
 
 
 class Loss(Enum):
@@ -40,6 +57,8 @@ class Loss(Enum):
     PROFILE = "its colour space cannot be read, so sRGB is assumed"
     MAKER_NOTE = "its maker note cannot be moved to another file, and is not kept"
     PATHS = "its clipping paths cannot be turned upright, and are not kept"
+    PIXEL_SHAPE = "its pixels are not square, and the output does not say so"
+    TRAILER = "the metadata or other data that follows its picture is not kept"
     OTHER_METADATA = "some of its metadata is damaged or of an unknown kind, and is not kept"
 
 
@@ -57,7 +76,7 @@ class Metadata:
     """What a picture's file says beside its pixels. `orientation` is the EXIF turn that was applied on reading.
 
     `iptc` is a block of Photoshop resources, which is how most files wrap their IPTC records.
-    `wraps_round` says that a video or an EXR calls itself a whole 360° panorama.
+    `wraps_round` says that the file calls itself a whole 360° panorama.
     """
 
     icc: bytes | None = None
@@ -70,6 +89,9 @@ class Metadata:
     texts: tuple[Text, ...] = ()
     losses: frozenset[Loss] = frozenset()
     wraps_round: bool = False
+
+    def with_losses(self, *losses: Loss) -> "Metadata":
+        return replace(self, losses=self.losses.union(losses))
 
 
 class GainScale(NamedTuple):
@@ -149,13 +171,19 @@ class Frame:
     gain_map: GainMap | None = None
     bracket: Bracket | None = None
 
+    def __post_init__(self) -> None:
+        """Whichever file the primaries came from, no frame has ones that would turn its colours black."""
+        if self.primaries is not BT709 and not are_usable(self.primaries):
+            object.__setattr__(self, "primaries", BT709)
+            object.__setattr__(self, "metadata", self.metadata.with_losses(Loss.PROFILE))
+
     def repeat_forever(self) -> Iterator["Frame"]:
         """This frame, and then repeats of it without end."""
         return chain([self], repeat(replace(self, is_repeat=True)))
 
     def with_losses(self, *losses: Loss) -> "Frame":
         """This frame, noting more that its file held and it does not."""
-        return replace(self, metadata=replace(self.metadata, losses=self.metadata.losses.union(losses)))
+        return replace(self, metadata=self.metadata.with_losses(*losses))
 
     @property
     def size(self) -> tuple[int, int]:

@@ -3,14 +3,36 @@
 import io
 import struct
 
+import numpy as np
 import pillow_heif
 from PIL import Image
+from PIL.ExifTags import IFD
+from PIL.ExifTags import Base as Tag
+
+PHOTO = np.uint8(np.dstack([*np.mgrid[:64, :64] * 3 + 30, np.full((64, 64), 90)]))
 
 
 def encode(pixels, format_name, **options):
     file = io.BytesIO()
     Image.fromarray(pixels).save(file, format_name, **options)
     return file.getvalue()
+
+
+def camera_exif(make="Example", first=(), camera=()):
+    exif = Image.Exif()
+    exif.update({Tag.Make: make, IFD.Exif: {Tag.ExposureTime: 0.5, **dict(camera)}, **dict(first)})
+    return exif.tobytes()
+
+
+def resource(number, value, signature=b"8BIM"):
+    """One of Photoshop's resources."""
+    return signature + struct.pack(">H2xI", number, len(value)) + value + bytes(len(value) % 2)
+
+
+def samsung_trailer(number, name, value):
+    part = struct.pack("<2xHI", number, len(name)) + name + value
+    index = b"SEFH" + struct.pack("<II2xHII", 106, 1, number, len(part), len(part))
+    return part + index + struct.pack("<I", len(index)) + b"SEFT"
 
 
 def box(kind, *parts):

@@ -16,7 +16,7 @@ from lumakit.io import formats, sinks
 from lumakit.io.av_frames import squeeze_grey
 from lumakit.io.clips import open_clip
 from lumakit.io.colour_codes import HDR_ENCODINGS
-from lumakit.io.image.losses import warn_of_unread_parts
+from lumakit.io.image.losses import warn_of_array_losses
 from lumakit.io.settings import ReadSettings, WriteSettings
 from lumakit.io.staging import Staging
 
@@ -31,7 +31,7 @@ def read(path: str | os.PathLike[str]) -> Pixels:
         if clip.kind == "video":
             raise FileError(path, "it is a video, but lumakit.read takes only pictures")
         frame = next(clip.frames)
-    warn_of_unread_parts(frame.metadata, clip.name, strip=True, is_the_picture=False)
+    warn_of_array_losses(frame.metadata, clip.name)
     if frame.metadata.icc or frame.primaries != BT709 or frame.encoding in HDR_ENCODINGS:
         frame = _convert_for(ARRAY_FORMAT, frame)
     return np.array(squeeze_grey(frame.pixels))

@@ -6,12 +6,17 @@ from lumakit.frame import BT709, BT2020, DISPLAY_P3, Encoding, Primaries
 UNSPECIFIED = 2
 
 TRANSFER_709 = 1
+TRANSFER_LINEAR = 8
 TRANSFER_SRGB = 13
+# The curves that are near enough to sRGB's to count as it. FFmpeg gives the reserved 0 for a file that does not say.
+ORDINARY_TRANSFERS = (0, TRANSFER_709, UNSPECIFIED, 4, 6, 7, 11, 12, TRANSFER_SRGB, 14, 15)
 HDR_TRANSFERS: dict[int, Encoding] = {16: "pq", 18: "hlg"}
 HDR_ENCODINGS = tuple(HDR_TRANSFERS.values())
 
 PRIMARIES_709 = 1
 PRIMARIES: dict[int, Primaries] = {PRIMARIES_709: BT709, 9: BT2020, 12: DISPLAY_P3}
+# These count as BT.709: no primaries, and the sets of standard-definition television, which are near it.
+ORDINARY_PRIMARIES = (0, UNSPECIFIED, 5, 6, 7, 22)
 
 MATRIX_RGB = 0
 MATRIX_709 = 1
@@ -31,6 +36,11 @@ FULL_RANGE = 2
 def codes_to_colour_space(transfer: int, primaries: int) -> tuple[Encoding, Primaries]:
     """Every curve but PQ and HLG counts as an ordinary display curve, and unknown primaries count as BT.709."""
     return HDR_TRANSFERS.get(transfer, "srgb"), PRIMARIES.get(primaries, BT709)
+
+
+def is_understood(transfer: int, primaries: int) -> bool:
+    """Whether `codes_to_colour_space` gives what the codes mean."""
+    return transfer in (*ORDINARY_TRANSFERS, *HDR_TRANSFERS) and primaries in (*PRIMARIES, *ORDINARY_PRIMARIES)
 
 
 def colour_space_to_codes(encoding: Encoding, primaries: Primaries, sdr_transfer: int) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from PIL import Image
 
 from lumakit.frame import Frame, Metadata, Pixels
 from lumakit.io.av_frames import grey_to_rgb
-from lumakit.io.image import chunks, gif, png, png_chunks, with_pillow
+from lumakit.io.image import chunks, gif, png, png_chunks, webp_bmp, with_pillow
 from lumakit.io.image.gif_palette import MILLISECOND, GifPalette, to_timed_frame
 from lumakit.io.image.guards import report_damage
 from lumakit.io.image.signatures import PictureKind
@@ -41,15 +41,18 @@ def open_animation(data: bytes, name: str, kind: PictureKind, settings: ReadSett
     if kind not in (PictureKind.GIF, PictureKind.PNG, PictureKind.WEBP):
         return None
     with report_damage(name):
-        # A frame of a PNG or WebP cannot reach beyond the size in its header.
         if kind is PictureKind.GIF:
-            gif.check_blocks(data, name, settings)
+            # This checks each frame's size. One of a PNG or WebP cannot reach beyond the size in its header.
+            metadata = gif.read_blocks(data, name, settings)
         is_png = kind is PictureKind.PNG
         image = png.open_header(data, name, settings)[1] if is_png else with_pillow.open_header(data, name, settings)
         frame_count = getattr(image, "n_frames", 1)
         if frame_count == 1:
             return None
-        metadata = png.read_metadata(data, image) if is_png else with_pillow.read_metadata(image)
+        if is_png:
+            metadata = png.read_metadata_for_pillow(data, image)
+        elif kind is PictureKind.WEBP:
+            metadata = webp_bmp.read_webp_metadata(data, image)
         return Animation(_read_frames(image, frame_count, metadata, name), frame_count, _read_plays(image))
 
 

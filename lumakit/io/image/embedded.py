@@ -10,9 +10,9 @@ from lumakit.frame import Frame, Pixels
 from lumakit.io.image import decoders, exr, heif, jpeg_segments, netpbm, tiff
 from lumakit.io.image.guards import DAMAGED, report_damage
 from lumakit.io.image.signatures import PictureKind, detect_kind
+from lumakit.io.metadata import xmp
 from lumakit.io.metadata.collect import Info
 from lumakit.io.metadata.orientation import TRANSPOSED, UPRIGHT, turn_upright
-from lumakit.io.metadata.xmp import read_property
 from lumakit.io.settings import ReadSettings
 from lumakit.roles import SideInput
 
@@ -53,19 +53,19 @@ def _to_unit_grey(frame: Frame) -> Pixels:
 def _read_google_depth(data: bytes, name: str, settings: ReadSettings, orientation: int) -> Frame | None:
     """Google's camera stores a whole picture file in the XMP, as base64, whose values run from near to far."""
     segments, _ = jpeg_segments.read_segments(data)
-    packet = b"".join(jpeg_segments.read_xmp(segments))
-    text = read_property(packet, "GDepth:Data")
+    properties = xmp.read_properties(jpeg_segments.read_xmp(segments)[0])
+    text = properties.get(b"GDepth:Data")
     if not text:
         return None
     # The text may have escaped line breaks, and may lack its padding. Too much padding does no harm.
     map_file = base64.b64decode(text.replace(b"&#xA;", b"") + b"==")
     stored = _to_unit_grey(decoders.decode(map_file, name, settings))
 
-    near = float(read_property(packet, "GDepth:Near"))
-    far = float(read_property(packet, "GDepth:Far"))
+    near = float(properties.get(b"GDepth:Near", b""))
+    far = float(properties.get(b"GDepth:Far", b""))
     if not 0 <= near < far < np.inf:
         raise ValueError("its near and far planes make no sense")
-    if read_property(packet, "GDepth:Format") == b"RangeInverse":
+    if properties.get(b"GDepth:Format") == b"RangeInverse":
         distance = far * near / (far - stored * (far - near))
     else:
         distance = near + stored * (far - near)

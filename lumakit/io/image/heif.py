@@ -4,7 +4,6 @@ pillow-heif reads HEIC, because a phone's picture is a grid of tiles, which FFmp
 """
 
 import io
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import av
@@ -15,6 +14,7 @@ from lumakit.frame import Frame, Loss, Metadata, Pixels
 from lumakit.io.av_frames import av_frame_to_array, bit_depth, grey_to_rgb
 from lumakit.io.colour_codes import UNSPECIFIED
 from lumakit.io.image import samples, with_ffmpeg, with_pillow
+from lumakit.io.image.heif_boxes import account_for_boxes
 from lumakit.io.metadata import exif
 from lumakit.io.metadata.collect import Info, collect_metadata, info_to_metadata
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
@@ -50,8 +50,8 @@ def decode_heic(data: bytes, name: str, settings: ReadSettings) -> Frame:
     primaries = codes.get("color_primaries", UNSPECIFIED)
     if picture.premultiplied_alpha:
         pixels = samples.unpremultiply(pixels)
-    frame = with_ffmpeg.build_frame(pixels, transfer, primaries, _read_metadata(picture.info, picture.size))
-    return frame.with_losses(*_find_losses(data, picture.info, len(picture)))
+    metadata = _read_metadata(picture.info, picture.size).with_losses(*account_for_boxes(data))
+    return with_ffmpeg.build_frame(pixels, transfer, primaries, metadata)
 
 
 def _read_metadata(info: Info, upright_size: tuple[int, int]) -> Metadata:
@@ -60,23 +60,7 @@ def _read_metadata(info: Info, upright_size: tuple[int, int]) -> Metadata:
     tags = exif.read_tags(stored.exif or b"")
     width, height = upright_size
     is_transposed = tags is not None and exif.read_orientation(tags) in TRANSPOSED
-    return collect_metadata(stored, (height, width) if is_transposed else (width, height))
-
-
-def _find_losses(data: bytes, info: Info, picture_count: int) -> Iterator[Loss]:
-    if picture_count > 1:
-        yield Loss.PICTURES
-    if info.get("depth_images"):
-        yield Loss.DEPTH_MAP
-    for auxiliary_type in info.get("aux", {}):
-        yield Loss.GAIN_MAP if "gainmap" in auxiliary_type else Loss.CHANNELS
-    if _has_iso_gain_map(data):
-        yield Loss.GAIN_MAP
-
-
-def _has_iso_gain_map(data: bytes) -> bool:
-    """The first box lists the brands that the file follows, after its length."""
-    return b"tmap" in data[: int.from_bytes(data[:4])]
+    return collect_metadata(stored, (height, width) if is_transposed else (width, height), xmp_may_turn=False)
 
 
 def encode_heic(frame: Frame, settings: WriteSettings) -> bytes:
@@ -98,9 +82,8 @@ def encode_heic(frame: Frame, settings: WriteSettings) -> bytes:
 def decode_avif(data: bytes, name: str, settings: ReadSettings) -> Frame:
     """Pillow assembles tiles and alpha but has only 8 bits, so FFmpeg reads a deeper file that has neither."""
     image = with_pillow.open_header(data, name, settings)
-    metadata = with_pillow.read_metadata(image)
-    losses = [Loss.PICTURES] if getattr(image, "is_animated", False) else []
-    losses += [Loss.GAIN_MAP] if _has_iso_gain_map(data) else []
+    metadata = collect_metadata(info_to_metadata(image.info), image.size, xmp_may_turn=False)
+    losses = account_for_boxes(data)
     with av.open(io.BytesIO(data), "r", format="mp4") as container:
         stream = container.streams.video[0]
         is_one_opaque_tile = image.mode == "RGB" and (stream.width, stream.height) == image.size
@@ -109,6 +92,7 @@ def decode_avif(data: bytes, name: str, settings: ReadSettings) -> Frame:
             pixels = av_frame_to_array(next(container.decode(stream)), VideoReformatter(), settings.threads)
         else:
             pixels = with_pillow.load_pixels(image)
-            losses += [Loss.PRECISION] if is_deep else []
+            if is_deep:
+                losses.add(Loss.PRECISION)
         upright = turn_upright(pixels, metadata.orientation)
         return with_ffmpeg.build_frame(upright, stream.color_trc, stream.color_primaries, metadata).with_losses(*losses)

@@ -16,7 +16,7 @@ import numpy as np
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Loss, Pixels
 from lumakit.io.av_frames import squeeze_grey
-from lumakit.io.image import jpeg_segments, with_ffmpeg, with_pillow
+from lumakit.io.image import jpeg_segments, jpeg_trailer, with_ffmpeg, with_pillow
 from lumakit.io.image.guards import DAMAGED, unsupported_error
 from lumakit.io.image.jpeg_segments import ADOBE, APPLICATION_MARKERS, JFIF, Segment
 from lumakit.io.metadata.collect import collect_metadata
@@ -47,11 +47,13 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     segments, scans_start = jpeg_segments.read_segments(data)
     bits, height, width, channels = _read_frame_header(segments, name)
     settings.check_size(name, width, height)
-    # Decoders take a progressive file that stops after any scan as complete.
-    if data.find(END_OF_IMAGE, scans_start) < 0:
+    all_segments, end = jpeg_segments.read_all_segments(data)
+    if end is None:  # Decoders take a progressive file that stops after any scan as complete.
         raise FileError(name, DAMAGED)
-    metadata = collect_metadata(jpeg_segments.read_metadata(data, segments), (width, height))
-    bare = jpeg_segments.join_file(filter(_bears_on_pixels, segments), memoryview(data)[scans_start:])
+    metadata = collect_metadata(jpeg_segments.read_metadata(all_segments), (width, height))
+    trailer = jpeg_trailer.split_trailer(data, all_segments, end)
+    metadata = metadata.with_losses(*(loss for part in trailer for loss in part.losses))
+    bare = jpeg_segments.join_file(filter(_bears_on_pixels, segments), memoryview(data)[scans_start:end])
 
     if channels != CMYK_CHANNELS:
         try:

@@ -1,7 +1,7 @@
-"""The segments at the head of a JPEG, and the metadata in them.
+"""The segments of a JPEG, and the metadata in them.
 
 A segment is 0xFF, a marker, a length of 2 bytes, and a body. Several kinds share a marker, and a prefix of the body
-tells them apart. The scans follow the segments, and further pictures or a clip may follow the scans.
+tells them apart. The scans follow the segments, and `jpeg_trailer` reads what follows the scans.
 """
 
 import re
@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 from lumakit.frame import Loss, Metadata, Text
 from lumakit.io.metadata import exif, ifd, xmp
+from lumakit.io.metadata.accounts import account_for_copies, account_for_pixel_shape
 from lumakit.io.metadata.collect import COMMENT
 
 START_OF_IMAGE = b"\xff\xd8"
 START_OF_SCAN = 0xDA
+END_MARKER = 0xD9
 APPLICATION_MARKERS = range(0xE0, 0xF0)
+SEGMENT_HEADER_BYTES = 4
 MAX_BODY_BYTES = 65533
 # Padding and stray bytes between segments are passed over, as are the markers that have no body.
 _NEXT_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
@@ -62,8 +65,17 @@ PHOTOSHOP = Kind(0xED, b"Photoshop 3.0\0")
 ADOBE = Kind(0xEE, b"Adobe")
 COMMENTS = Kind(0xFE, b"")
 # These hold previews, an encoder's settings or a tone curve, which say nothing about the edited picture.
-STALE_KINDS = (Kind(0xE0, b""), Kind(0xE2, b"FPXR\0"), Kind(0xEA, b"AROT"), Kind(0xEC, b"Ducky"))
-KNOWN_KINDS = (EXIF, XMP, EXTENDED_XMP, ICC, MULTI_PICTURE, ISO_GAIN_MAP, PHOTOSHOP, ADOBE, *STALE_KINDS)
+STALE_KINDS = (
+    Kind(0xE0, b"JFXX\0"), Kind(0xE0, b"AVI1"), Kind(0xE0, b"AMPF"), Kind(0xE2, b"FPXR\0"), Kind(0xEA, b"AROT"),
+    Kind(0xED, b"Adobe_CM"),
+)  # fmt: skip
+KNOWN_KINDS = (JFIF, EXIF, XMP, EXTENDED_XMP, ICC, MULTI_PICTURE, PHOTOSHOP, ADOBE, COMMENTS, *STALE_KINDS)
+# Photoshop's "Save for Web" writes this segment. It is stale if it holds only the quality, and no comment or copyright.
+_WEB_QUALITY = re.compile(rb"Ducky\0\x01\0\x04.{4}\0*", re.DOTALL)
+# The segments that code the pixels. The last two are those of JPEG-LS.
+CODING_MARKERS = (*range(0xC0, 0xE0), 0xF7, 0xF8)
+# FlashPix segments name their streams in UTF-16. Beside previews, they may hold a voice memo.
+FLASHPIX_SOUND = "Audio Stream".encode("utf-16-le")
 
 # FFmpeg marks limited-range pixels with this comment, and would misread full-range ones that carried it.
 LIMITED_RANGE_COMMENT = b"CS=ITU601"
@@ -78,35 +90,38 @@ NO_JFIF_THUMBNAIL = b"\0\0"
 XMP_PIECE_HEADER = struct.Struct(f">{xmp.DIGEST_BYTES}sII")
 # A piece of a profile starts with its number and the number of pieces, a byte each.
 ICC_PIECE_HEADER_BYTES = 2
-# The tag that lists the pictures of a multi-picture file (CIPA DC-007), in entries of this size.
-PICTURE_LIST_TAG = 0xB002
-PICTURE_ENTRY_BYTES = 16
-# The tags for that standard's version and the number of pictures, and the type of the first picture.
-VERSION_TAG = 0xB000
-COUNT_TAG = 0xB001
-PRIMARY_TYPE = 0x030000
-PICTURE_TYPE_MASK = 0xFFFFFF
-PREVIEW_TYPES = range(0x010001, 0x020000)
-# What a further picture is, by what its metadata names. Any other is a view or a frame of its own.
-SIGNS_OF_PICTURES = {
-    Loss.GAIN_MAP: rb"hdrgm:|hdrgainmap|21496:-1",
-    Loss.DEPTH_MAP: rb"depthData:|GDepth:",
-    Loss.CHANNELS: rb"aux:\w{0,40}matte",
-}
+TIFF_HEADERS = tuple(ifd.SIGNATURES.values())
+# Each merge parses all the XMP so far. Real files have a second packet and an extension at most.
+MAX_MERGED_PACKETS = 4
+
+
+def _walk(data: bytes, start: int) -> Iterator[Segment]:
+    """The segments of the picture at `start`, passing over its scans. Unless it is cut off, the last marks its end."""
+    position = start + len(START_OF_IMAGE)
+    while found := _NEXT_MARKER.search(data, position):
+        marker = found[0][1]
+        if marker == END_MARKER:
+            yield Segment(marker, b"", found.end())
+            return
+        body_start = found.end() + 2
+        position = max(found.end() + int.from_bytes(data[found.end() : body_start]), body_start)
+        yield Segment(marker, data[body_start:position], body_start)
 
 
 def read_segments(data: bytes) -> tuple[list[Segment], int]:
-    """The segments, and the offset of the first scan. That is the file's length if it is cut off before one."""
+    """The segments before the first scan, and its offset. That is the file's length if it is cut off before one."""
     segments: list[Segment] = []
-    position = len(START_OF_IMAGE)
-    while found := _NEXT_MARKER.search(data, position):
-        marker = found[0][1]
-        if marker == START_OF_SCAN:
-            return segments, found.start()
-        body_start = found.end() + 2
-        position = max(found.end() + int.from_bytes(data[found.end() : body_start]), body_start)
-        segments.append(Segment(marker, data[body_start:position], body_start))
+    for segment in _walk(data, 0):
+        if segment.marker == START_OF_SCAN:
+            return segments, segment.offset - SEGMENT_HEADER_BYTES
+        segments.append(segment)
     return segments, len(data)
+
+
+def read_all_segments(data: bytes, start: int = 0) -> tuple[list[Segment], int | None]:
+    """The segments of a picture, with those between its scans, and where it ends, if it does."""
+    segments = list(_walk(data, start))
+    return segments, segments[-1].offset if segments and segments[-1].marker == END_MARKER else None
 
 
 def join_file(segments: Iterable[Segment], scans: bytes | memoryview) -> bytes:
@@ -121,82 +136,69 @@ def insert(picture: bytes, added: Segment) -> bytes:
     return join_file(ordered, memoryview(picture)[scans_start:])
 
 
-def append_picture(photo: bytes, further: bytes) -> bytes:
-    """One file of two pictures, in which the first lists both."""
-    # The list has the same length whatever it says, so a draft tells where everything will lie.
-    draft = insert(photo, _make_picture_list(0, 0, 0))
-    origin = next(filter(MULTI_PICTURE.matches, read_segments(draft)[0])).offset + len(MULTI_PICTURE.prefix)
-    return insert(photo, _make_picture_list(len(draft), len(further), len(draft) - origin)) + further
+def read_xmp(segments: Sequence[Segment]) -> tuple[bytes, bool]:
+    """The packet, with its extension and any second packet merged into it, and whether that is all of the XMP."""
+    packet, *others = dict.fromkeys(XMP.read(segments) or [b""])
+    if pieces := EXTENDED_XMP.read(segments):
+        others.append(_join_extension(pieces, xmp.read_properties(packet).get(b"xmpNote:HasExtendedXMP", b"")))
+    is_whole = len(others) <= MAX_MERGED_PACKETS
+    for other in others[:MAX_MERGED_PACKETS]:
+        merged = xmp.merge_extension(packet, other)
+        is_whole = is_whole and merged is not None
+        packet = merged or packet
+    return packet, is_whole and len({piece[: xmp.DIGEST_BYTES] for piece in pieces}) <= 1
 
 
-def _make_picture_list(photo_bytes: int, further_bytes: int, further_offset: int) -> Segment:
-    """Some readers take no notice of the pointers in it, so it has the usual layout: the entries follow the tags."""
-    entries = struct.pack(">3I4x3I4x", PRIMARY_TYPE, photo_bytes, 0, 0, further_bytes, further_offset)
-    tag_count = 3
-    entries_offset = ifd.HEADER_BYTES + ifd.COUNT_BYTES + tag_count * ifd.ENTRY_BYTES + ifd.POINTER_BYTES
-    parts = [
-        struct.pack(">4sIH", b"MM\0*", ifd.HEADER_BYTES, tag_count),
-        struct.pack(">HHI4s", VERSION_TAG, ifd.UNDEFINED, 4, b"0100"),
-        struct.pack(">HHII", COUNT_TAG, ifd.LONG, 1, 2),
-        struct.pack(">HHII", PICTURE_LIST_TAG, ifd.UNDEFINED, len(entries), entries_offset),
-        bytes(ifd.POINTER_BYTES),
-        entries,
-    ]
-    return MULTI_PICTURE.make(b"".join(parts))
-
-
-def read_xmp(segments: Sequence[Segment]) -> tuple[bytes, bytes]:
-    """The packet and its extension, whose pieces may be stored in any order. Either is empty if it is not whole."""
-    packet = next(iter(XMP.read(segments)), b"")
-    wanted_digest = xmp.read_property(packet, "xmpNote:HasExtendedXMP")
-    pieces = {}
+def _join_extension(pieces: Iterable[bytes], digest: bytes) -> bytes:
+    """The pieces may be stored in any order. The result is empty if one is missing."""
+    by_offset = {}
     length = 0
-    for piece in EXTENDED_XMP.read(segments):
-        if len(piece) >= XMP_PIECE_HEADER.size and piece.startswith(wanted_digest):
+    for piece in pieces:
+        if len(piece) >= XMP_PIECE_HEADER.size and piece.startswith(digest):
             _, length, offset = XMP_PIECE_HEADER.unpack_from(piece)
-            pieces[offset] = piece[XMP_PIECE_HEADER.size :]
-    extension = b"".join(pieces[offset] for offset in sorted(pieces))
-    return packet, extension if len(extension) == length else b""
+            by_offset[offset] = piece[XMP_PIECE_HEADER.size :]
+    extension = b"".join(by_offset[offset] for offset in sorted(by_offset))
+    return extension if len(extension) == length else b""
 
 
-def open_picture_list(segments: Sequence[Segment]) -> ifd.Reader | None:
-    """A reader for the directories of the multi-picture segment, if there is one."""
-    return ifd.Reader.open(next(iter(MULTI_PICTURE.read(segments)), b""))
-
-
-def locate_further_pictures(segments: Sequence[Segment]) -> list[slice]:
-    """Where the pictures after the first lie, such as a gain map or a second view. Previews are left out."""
-    segment = next(filter(MULTI_PICTURE.matches, segments), None)
-    reader = open_picture_list(segments)
-    listing = reader.read_directory(reader.first_offset).get(PICTURE_LIST_TAG) if reader else None
-    if not (segment and reader and listing):
-        return []
-    origin = segment.offset + len(MULTI_PICTURE.prefix)
-    places = []
-    for position in range(PICTURE_ENTRY_BYTES, len(listing.value) - PICTURE_ENTRY_BYTES + 1, PICTURE_ENTRY_BYTES):
-        attributes, length, offset = struct.unpack_from(f"{reader.order}III", listing.value, position)
-        if attributes & PICTURE_TYPE_MASK not in PREVIEW_TYPES:
-            places.append(slice(origin + offset, origin + offset + length))
-    return places
-
-
-def read_metadata(data: bytes, segments: Sequence[Segment]) -> Metadata:
+def read_metadata(segments: Sequence[Segment]) -> Metadata:
     """The metadata as it is stored."""
-    losses = _find_losses(data, segments)
-    packet, extension = read_xmp(segments)
-    merged = xmp.merge_extension(packet, extension) if extension else None
-    if merged is None and EXTENDED_XMP.read(segments):
+    losses = {_name_loss(segment) for segment in segments if not _is_known(segment)}
+    packet, is_whole = read_xmp(segments)
+    if not is_whole:
         losses.add(Loss.OTHER_METADATA)
+    # Some programs continue a large block in further segments, and others add a second block.
+    first_block, *further = EXIF.read(segments) or [b""]
+    second_blocks = [part for part in further if part.startswith(TIFF_HEADERS)]
+    profile_starts = [piece for piece in ICC.read(segments) if piece.startswith(b"\1")]
+    losses |= account_for_copies([first_block, *second_blocks], profile_starts)
+
+    unit, across, down = JFIF_DENSITY.unpack_from(b"".join(JFIF.read(segments)).ljust(JFIF_DENSITY.size, b"\0"))
+    units_per_inch = JFIF_UNITS_PER_INCH.get(unit, 0)
+    if not units_per_inch:
+        losses |= account_for_pixel_shape(across, down)
     comments = [comment for comment in COMMENTS.read(segments) if not comment.startswith(LIMITED_RANGE_COMMENT)]
     return Metadata(
-        icc=b"".join(piece[ICC_PIECE_HEADER_BYTES:] for piece in sorted(ICC.read(segments))),
-        exif=b"".join(EXIF.read(segments)),  # Some programs continue a large block in further segments.
-        xmp=merged or packet,
+        icc=b"".join(piece[ICC_PIECE_HEADER_BYTES:] for piece in sorted(set(ICC.read(segments)))),
+        exif=first_block + b"".join(part for part in further if not part.startswith(TIFF_HEADERS)),
+        xmp=packet,
         iptc=b"".join(PHOTOSHOP.read(segments)),
-        dpi=_read_dpi(segments),
+        dpi=(across * units_per_inch, down * units_per_inch),
         texts=tuple(Text(COMMENT, comment.rstrip(b"\0")) for comment in comments),
         losses=frozenset(losses),
     )
+
+
+def _is_known(segment: Segment) -> bool:
+    """Whether a segment is kept, or is dropped by rule."""
+    if segment.marker in CODING_MARKERS or not segment.body.strip(b"\0") or _WEB_QUALITY.fullmatch(segment.body):
+        return True
+    has_sound = segment.body.startswith(b"FPXR") and FLASHPIX_SOUND in segment.body
+    return any(kind.matches(segment) for kind in KNOWN_KINDS) and not has_sound
+
+
+def _name_loss(segment: Segment) -> Loss:
+    return Loss.GAIN_MAP if ISO_GAIN_MAP.matches(segment) else Loss.OTHER_METADATA
 
 
 def make_jfif(dpi: tuple[float, float] | None) -> Segment:
@@ -205,33 +207,6 @@ def make_jfif(dpi: tuple[float, float] | None) -> Segment:
     is_known = min(across, down) > 0 and max(across, down) <= MAX_JFIF_DENSITY
     density = (1, across, down) if is_known else (0, 1, 1)
     return JFIF.make(JFIF_VERSION + JFIF_DENSITY.pack(*density)[len(JFIF_VERSION) :] + NO_JFIF_THUMBNAIL)
-
-
-def _read_dpi(segments: Sequence[Segment]) -> tuple[float, float]:
-    header = next(iter(JFIF.read(segments)), b"").ljust(JFIF_DENSITY.size, b"\0")
-    unit, across, down = JFIF_DENSITY.unpack_from(header)
-    units_per_inch = JFIF_UNITS_PER_INCH.get(unit, 0)
-    return across * units_per_inch, down * units_per_inch
-
-
-def _find_losses(data: bytes, segments: Sequence[Segment]) -> set[Loss]:
-    losses = set()
-    searched_to = 0  # No byte is searched twice, however the list makes its pictures overlap.
-    for place in sorted(locate_further_pictures(segments), key=lambda place: place.start):
-        if place.start >= searched_to and data.startswith(START_OF_IMAGE, place.start):
-            picture = data[place]
-            signs = (loss for loss, sign in SIGNS_OF_PICTURES.items() if re.search(sign, picture))
-            losses.add(next(signs, Loss.PICTURES))
-            searched_to = place.stop
-    if ISO_GAIN_MAP.read(segments):
-        losses.add(Loss.GAIN_MAP)
-    if b"MotionPhoto_Data" in data:  # Samsung's name for the clip that it appends.
-        losses.add(Loss.MOTION_CLIP)
-    for segment in segments:
-        is_known = any(kind.matches(segment) for kind in KNOWN_KINDS)
-        if segment.marker in APPLICATION_MARKERS and not is_known and segment.body.strip(b"\0"):
-            losses.add(Loss.OTHER_METADATA)
-    return losses
 
 
 def make_metadata_segments(metadata: Metadata) -> Iterator[Segment]:

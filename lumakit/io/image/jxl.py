@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from lumakit.errors import FileError
-from lumakit.frame import BT709, Frame, Loss, Metadata, Pixels
+from lumakit.frame import Frame, Loss, Metadata, Pixels
 from lumakit.io import colour_codes as codes
-from lumakit.io.image import chunks, jpeg, jxl_header, samples
+from lumakit.io.image import chunks, jpeg, jxl_header, samples, with_ffmpeg
 from lumakit.io.image.guards import DAMAGED, check_value_count, unsupported_error
-from lumakit.io.image.jxl_header import ALPHA, BLACK, TRANSFER_LINEAR, Header
+from lumakit.io.image.jxl_header import ALPHA, BLACK, Header
+from lumakit.io.metadata.accounts import account_for, account_for_copies
 from lumakit.io.metadata.collect import collect_metadata
-from lumakit.io.metadata.icc import build_linear_profile
 from lumakit.io.settings import ReadSettings
 
 # A part of the codestream starts with its index, a compressed box with its true type, and EXIF with an offset.
 PREFIX_BYTES = 4
 # A compressed box may grow to this many bytes.
 MAX_METADATA_BYTES = 16 << 20
+# The boxes that are read, and those that only describe the file: its kind, its level, an index of frames, and padding.
+KNOWN_BOXES = (b"jxlc", b"jxlp", b"jbrd", b"Exif", b"xml ", b"brob", b"JXL ", b"ftyp", b"jxll", b"jxli", b"free")
+NAMED_LOSSES = {b"jhgm": Loss.GAIN_MAP}
 
 
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
@@ -31,39 +34,30 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     header = jxl_header.read_header(codestream)
     settings.check_size(name, header.width, header.height)
     check_value_count(name, header.width * header.height * (3 + len(header.extra_channels)), settings)
+    stored = _read_metadata(boxes)
     if boxes[b"jbrd"]:  # The file is a repacked JPEG, which can be had back with its profile and all its metadata.
-        return jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data)), name, settings)
+        return jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(data)), name, settings).with_losses(*stored.losses)
     if header.extra_channels not in ((), (ALPHA,)):
         raise unsupported_error(name, f"JPEG XL with {'CMYK' if BLACK in header.extra_channels else 'extra channels'}")
 
-    frame = _interpret_samples(np.atleast_3d(imagecodecs.jpegxl_decode(data, index=0)), header)
-    stored = replace(_read_metadata(boxes), gamma=header.gamma)
-    if header.transfer == TRANSFER_LINEAR and not frame.is_float:
-        stored = replace(stored, icc=build_linear_profile(frame.is_grey))
-    frame = replace(frame, metadata=collect_metadata(stored, (header.width, header.height)))
-    found = {
-        Loss.PICTURES: header.is_animated,
-        Loss.GAIN_MAP: bool(boxes[b"jhgm"]),
-        Loss.PROFILE: header.primaries not in codes.PRIMARIES,
-    }
-    return frame.with_losses(*(loss for loss, is_found in found.items() if is_found))
+    pixels = _to_frame_type(np.atleast_3d(imagecodecs.jpegxl_decode(data, index=0)), header)
+    metadata = collect_metadata(replace(stored, gamma=header.gamma), (header.width, header.height), xmp_may_turn=False)
+    transfer = codes.TRANSFER_LINEAR if pixels.dtype.kind == "f" else header.transfer
+    frame = with_ffmpeg.build_frame(pixels, transfer, header.primaries, metadata)
+    if header.primaries == codes.UNSPECIFIED:
+        frame = frame.with_losses(Loss.PROFILE)
+    return frame.with_losses(Loss.PICTURES) if header.is_animated else frame
 
 
-def _interpret_samples(pixels: Pixels, header: Header) -> Frame:
-    """imagecodecs leaves integers at their own depth, so that white is 1023 in a file of 10 bits."""
-    encoding, primaries = codes.codes_to_colour_space(header.transfer, header.primaries)
-    is_float = pixels.dtype.kind == "f"
-    stored_white = 1 if is_float else 2**header.bits - 1
-    is_linear = header.transfer == TRANSFER_LINEAR or (is_float and header.transfer == codes.UNSPECIFIED)
-    # Linear integers stay as they are wherever a profile can say what they mean.
-    if is_linear and (is_float or primaries != BT709):
-        encoding = "linear"
-        pixels = pixels.astype(np.float32) / stored_white
-    elif is_float:
-        pixels = samples.stretch_to_full_range(pixels.astype(np.float32) * 65535, 65535)
+def _to_frame_type(pixels: Pixels, header: Header) -> Pixels:
+    """Floats stay if they are linear. imagecodecs leaves integers at their own depth, so 10 bits have white at 1023."""
+    if pixels.dtype.kind != "f":
+        pixels = samples.stretch_to_full_range(pixels, 2**header.bits - 1)
+    elif header.transfer in (codes.TRANSFER_LINEAR, codes.UNSPECIFIED):
+        pixels = pixels.astype(np.float32)
     else:
-        pixels = samples.stretch_to_full_range(pixels, stored_white)
-    return Frame(samples.unpremultiply(pixels) if header.is_premultiplied else pixels, encoding, primaries)
+        pixels = samples.stretch_to_full_range(pixels.astype(np.float32) * 65535, 65535)
+    return samples.unpremultiply(pixels) if header.is_premultiplied else pixels
 
 
 def _read_boxes(data: bytes) -> defaultdict[bytes, list[bytes]]:
@@ -80,14 +74,17 @@ def _read_metadata(boxes: defaultdict[bytes, list[bytes]]) -> Metadata:
     """The metadata as it is stored."""
     import imagecodecs
 
-    found = {}
-    losses = set()
-    for kind in (b"Exif", b"xml "):
-        found[kind] = next(iter(boxes[kind]), b"")
-        if compressed := next((body for body in boxes[b"brob"] if body.startswith(kind)), None):
-            try:
-                found[kind] = bytes(imagecodecs.brotli_decode(compressed[PREFIX_BYTES:], out=MAX_METADATA_BYTES))
-            except RuntimeError:
-                losses.add(Loss.OTHER_METADATA)
-    exif_start = PREFIX_BYTES + int.from_bytes(found[b"Exif"][:PREFIX_BYTES])
-    return Metadata(exif=found[b"Exif"][exif_start:], xmp=found[b"xml "], losses=frozenset(losses))
+    losses = account_for((kind for kind in boxes if boxes[kind]), KNOWN_BOXES, NAMED_LOSSES)
+    found = {kind: list(boxes[kind]) for kind in (b"Exif", b"xml ")}
+    for body in boxes[b"brob"]:
+        kind, compressed = body[:PREFIX_BYTES], body[PREFIX_BYTES:]
+        if kind not in found or found[kind]:
+            losses.add(NAMED_LOSSES.get(kind, Loss.OTHER_METADATA))
+            continue
+        try:
+            found[kind].append(bytes(imagecodecs.brotli_decode(compressed, out=MAX_METADATA_BYTES)))
+        except RuntimeError:
+            losses.add(Loss.OTHER_METADATA)
+    block, packet = (next(iter(copies), b"") for copies in found.values())
+    exif_start = PREFIX_BYTES + int.from_bytes(block[:PREFIX_BYTES])
+    return Metadata(exif=block[exif_start:], xmp=packet, losses=frozenset(losses | account_for_copies(*found.values())))

@@ -33,12 +33,13 @@ COORDINATE: Choices = ((0, 19), (524288, 19), (1048576, 20), (2097152, 21))
 ALPHA, SPOT_COLOUR, BLACK, COLOUR_FILTER = 0, 2, 4, 5
 GREY, XYB = 1, 2
 CUSTOM = 2
+# The code of the white that sRGB, Display P3 and BT.2020 have.
+D65 = 1
 # Curves and primaries have the codes of ITU-T H.273, except that P3 is 11 whatever its white.
 P3 = 11
 DISPLAY_P3 = 12
 # A gamma is stored in 24 bits, times this.
 GAMMA_SCALE = 10**7
-TRANSFER_LINEAR = 8
 
 
 @dataclass
@@ -157,15 +158,17 @@ def _read_colour_space(bits: _BitReader, header: Header) -> None:
     if has_profile or space == XYB:
         header.transfer = header.primaries = codes.UNSPECIFIED
         return
-    _read_chromaticities(bits, point_count=1)  # The white.
+    white = _read_chromaticities(bits, point_count=1)
     if space != GREY:
         primaries = _read_chromaticities(bits, point_count=3)
         header.primaries = DISPLAY_P3 if primaries == P3 else primaries
+        if white != D65:
+            header.primaries = codes.UNSPECIFIED
     has_gamma = bits.read_flag()
     if not has_gamma:
         header.transfer = bits.read_field(ENUM)
     elif (gamma := bits.read(24) / GAMMA_SCALE) == 1:
-        header.transfer = TRANSFER_LINEAR
+        header.transfer = codes.TRANSFER_LINEAR
     else:
         header.gamma = gamma
 

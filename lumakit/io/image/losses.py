@@ -6,6 +6,7 @@ from lumakit.frame import Frame, Loss, Metadata
 from lumakit.io.formats import Format
 from lumakit.io.image import exr
 from lumakit.io.image.jpeg_segments import MAX_BODY_BYTES
+from lumakit.io.metadata import exif
 from lumakit.io.metadata.collect import COMMENT
 
 log = logging.getLogger(__name__)
@@ -16,7 +17,7 @@ HOLD_EXIF_AND_XMP = (*PNG, "jpeg", "tiff", "webp", "avif", "heif")
 HOLD_IPTC = (*PNG, "jpeg", "tiff")
 TEXT_KEYWORDS = {"jpeg": {COMMENT}, "gif": {COMMENT}, "exr": set(exr.TEXT_KEYWORDS.values())}
 # `--strip` asks for these.
-LOSSES_OF_METADATA = (Loss.MAKER_NOTE, Loss.PATHS, Loss.OTHER_METADATA)
+LOSSES_OF_METADATA = (Loss.MAKER_NOTE, Loss.PATHS, Loss.TRAILER, Loss.OTHER_METADATA)
 # A PNG with a gamma in this range looks the same when it is taken for sRGB, whose gamma is about 1 / 2.2.
 SRGB_GAMMAS = (0.44, 0.47)
 
@@ -26,6 +27,13 @@ def warn_of_unread_parts(metadata: Metadata, name: str, strip: bool, is_the_pict
     for loss in Loss:
         matters = loss is Loss.PICTURES or (is_the_picture and not (strip and loss in LOSSES_OF_METADATA))
         if matters and loss in metadata.losses:
+            log.warning(f"%s: {loss.value}", name)
+
+
+def warn_of_array_losses(metadata: Metadata, name: str) -> None:
+    """An array is not expected to hold metadata or maps, but it should be the whole picture, in the right colours."""
+    for loss in (Loss.PICTURES, Loss.PROFILE):
+        if loss in metadata.losses:
             log.warning(f"%s: {loss.value}", name)
 
 
@@ -43,6 +51,8 @@ def warn_of_unwritten_metadata(metadata: Metadata, name: str, output_format: For
         log.warning("%s: its text or comment is not kept in this kind of output; PNG stills keep it", name)
     if holder == "jpeg" and len(metadata.exif or b"") > MAX_BODY_BYTES:
         log.warning("%s: its EXIF is too large for a JPEG, so its maker note or largest values are not kept", name)
+    if holder == "tiff" and (tags := exif.read_tags(metadata.exif or b"")) and exif.find_unknown_tags(tags.first):
+        log.warning("%s: some of its EXIF tags are of an unknown kind, and a TIFF does not keep them; JPEG does", name)
     if metadata.gamma and holder not in PNG and not SRGB_GAMMAS[0] < metadata.gamma < SRGB_GAMMAS[1]:
         log.warning("%s: its gamma is not kept in this kind of output; PNG stills keep it", name)
 

@@ -3,6 +3,7 @@
 import io
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 
 import av
 import numpy as np
@@ -14,6 +15,7 @@ from lumakit.io import colour_codes as codes
 from lumakit.io.image import chunks, png_chunks, with_ffmpeg, with_pillow
 from lumakit.io.image.guards import DAMAGED, unsupported_error
 from lumakit.io.image.png_chunks import pack_chunk
+from lumakit.io.metadata.accounts import account_for_pixel_shape, account_for_primaries
 from lumakit.io.metadata.collect import collect_metadata, info_to_metadata
 from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import ReadSettings, WriteSettings
@@ -26,10 +28,9 @@ ENCODER_OPTIONS = {"compression_level": "2", "pred": "up"}
 PIXEL_FORMATS = {1: ("gray", "ya8", "rgb24", "rgba"), 2: ("gray16be", "ya16be", "rgb48be", "rgba64be")}
 # The signature and the IHDR chunk, which must come first.
 HEADER_BYTES = 33
+BIT_DEPTH_OFFSET = 24
 # The gAMA chunk stores its number times this.
 GAMMA_SCALE = 100_000
-# Programs round the chromaticities of sRGB differently, and some adapt them to another white, by up to this much.
-SAME_CHROMATICITY = 0.035
 METRES_PER_INCH = 0.0254
 
 
@@ -41,28 +42,51 @@ def open_header(data: bytes, name: str, settings: ReadSettings) -> tuple[bytes, 
     return bare, with_pillow.open_header(bare, name, settings)
 
 
-def read_metadata(data: bytes, image: ImageFile.ImageFile) -> Metadata:
-    return collect_metadata(png_chunks.read_metadata(data, info_to_metadata(image.info)), image.size)
+def _read_metadata(data: bytes, image: ImageFile.ImageFile) -> Metadata:
+    metadata = collect_metadata(png_chunks.read_metadata(data, info_to_metadata(image.info)), image.size)
+    metadata = metadata.with_losses(*account_for_pixel_shape(*image.info.get("aspect", (0, 0))))
+    if tags := _find_colour_tags(data):
+        is_full_range = tags[-1]
+        return replace(metadata if is_full_range else metadata.with_losses(Loss.PROFILE), gamma=None)
+    return metadata
+
+
+def read_metadata_for_pillow(data: bytes, image: ImageFile.ImageFile) -> Metadata:
+    """Pillow decodes animations and huge pictures, with 8 bits for each colour and with no regard to colour tags."""
+    metadata = _read_metadata(data, image)
+    losses = _account_for_chromaticities(data, image, metadata)
+    if _find_colour_tags(data)[:2] not in (b"", bytes([codes.PRIMARIES_709, codes.TRANSFER_SRGB])):
+        losses.add(Loss.PROFILE)
+    if data[BIT_DEPTH_OFFSET] > 8 and (image.mode != "I;16" or getattr(image, "is_animated", False)):
+        losses.add(Loss.PRECISION)
+    return metadata.with_losses(*losses)
+
+
+def _account_for_chromaticities(data: bytes, image: ImageFile.ImageFile, metadata: Metadata) -> set[Loss]:
+    """A cHRM chunk counts only if nothing else names the colours. It has the white first."""
+    if metadata.icc or "srgb" in image.info or _find_colour_tags(data):
+        return set()
+    stated = image.info.get("chromaticity", ())
+    return account_for_primaries((*stated[2:], *stated[:2]))
+
+
+def _find_colour_tags(data: bytes) -> bytes:
+    """The cICP chunk's codes: primaries, curve, matrix, and whether the range is full. Empty if there is none."""
+    chunk = chunks.find_last(chunks.walk_png(io.BytesIO(data)), b"cICP")
+    return data[chunk.body] if chunk else b""
 
 
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     bare, image = open_header(data, name, settings)
     if not chunks.find_last(chunks.walk_png(io.BytesIO(bare)), b"IEND"):
         raise FileError(name, DAMAGED)
-    metadata = read_metadata(data, image)
     if image.width * image.height > MAX_FFMPEG_PIXELS:
+        metadata = read_metadata_for_pillow(data, image)
         return Frame(turn_upright(with_pillow.load_pixels(image), metadata.orientation), metadata=metadata)
-    frame = with_ffmpeg.decode("png", bare, settings, metadata)
-    return frame.with_losses(Loss.PROFILE) if _has_unread_primaries(frame, image) else frame
-
-
-def _has_unread_primaries(frame: Frame, image: ImageFile.ImageFile) -> bool:
-    """Whether a cHRM chunk alone names the colours, and they are not those that the frame is taken to have."""
-    stated = image.info.get("chromaticity", ())
-    if len(stated) != len(BT709) or frame.metadata.icc or "srgb" in image.info or frame.primaries != BT709:
-        return False
-    white, rgb = stated[:2], stated[2:]
-    return not np.allclose((*rgb, *white), BT709, atol=SAME_CHROMATICITY)
+    frame = with_ffmpeg.decode("png", bare, settings, _read_metadata(data, image))
+    if frame.primaries != BT709:  # FFmpeg knows the chromaticities of the standards.
+        return frame
+    return frame.with_losses(*_account_for_chromaticities(data, image, frame.metadata))
 
 
 def encode(frame: Frame, settings: WriteSettings) -> bytes:

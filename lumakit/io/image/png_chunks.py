@@ -3,16 +3,24 @@
 import io
 import struct
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 from lumakit.frame import Loss, Metadata, Text
 from lumakit.io.image.chunks import PNG_SIGNATURE_BYTES, walk_png
 from lumakit.io.metadata import exif, iptc
+from lumakit.io.metadata.accounts import account_for, account_for_copies, account_for_trailer
 
 METADATA_CHUNKS = (b"tEXt", b"zTXt", b"iTXt", b"eXIf", b"iCCP")
-# Content credentials, which an edit makes invalid.
-CREDENTIALS_CHUNK = b"caBX"
+# The decoders read these.
+PICTURE_CHUNKS = (
+    b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"acTL", b"fcTL", b"fdAT",
+)  # fmt: skip
+# These describe the old pixels or the old file: a background, significant bits, palettes for poor screens, light
+# levels, the time of the last change, the place on a page, and where Apple's decoder may split its work.
+STALE_CHUNKS = (b"bKGD", b"sBIT", b"hIST", b"sPLT", b"cLLI", b"cLLi", b"tIME", b"oFFs", b"vpAg", b"caNv", b"iDOT")
+NAMED_LOSSES = {b"gmAP": Loss.GAIN_MAP, b"gdAT": Loss.GAIN_MAP}
 XMP_KEYWORD = b"XML:com.adobe.xmp"
 # ImageMagick and ExifTool store other standards as text in hexadecimal, under this keyword and the standard's name.
 RAW_PROFILE = b"Raw profile type "
@@ -53,37 +61,42 @@ class _Inflater:
 def read_metadata(data: bytes, header: Metadata) -> Metadata:
     """The metadata as it is stored, before or after the pixels. `header` has what Pillow read from the other chunks."""
     inflater = _Inflater()
-    blocks: dict[str, bytes] = {}
+    blocks: defaultdict[str, list[bytes]] = defaultdict(list)
+    raw_profiles: defaultdict[str, list[bytes]] = defaultdict(list)
     texts = []
-    losses = set()
-    for kind, _, place in walk_png(io.BytesIO(data)):
-        if kind == CREDENTIALS_CHUNK:
-            losses.add(Loss.OTHER_METADATA)
+    chunks = list(walk_png(io.BytesIO(data)))
+    known = (*METADATA_CHUNKS, *PICTURE_CHUNKS, *STALE_CHUNKS)
+    losses = account_for((chunk.kind for chunk in chunks), known, NAMED_LOSSES)
+    losses |= account_for_trailer(data[chunks[-1].whole.stop :] if chunks else b"")
+    for kind, _, place in chunks:
         if kind not in METADATA_CHUNKS:
             continue
         body = data[place]
         try:
             if kind == b"eXIf":
-                blocks["exif"] = body
+                blocks["exif"].append(body.removeprefix(exif.PREFIX))
             elif kind == b"iCCP":
-                blocks["icc"] = inflater.inflate(body.partition(b"\0")[2][1:])
+                blocks["icc"].append(inflater.inflate(body.partition(b"\0")[2][1:]))
             elif (text := _read_text(kind, body, inflater)).keyword == XMP_KEYWORD:
-                blocks["xmp"] = text.value
+                blocks["xmp"].append(text.value)
             elif field := RAW_PROFILE_FIELDS.get(text.keyword.lower().partition(RAW_PROFILE.lower())[2]):
                 _, _, digits = text.value.lstrip().split(b"\n", 2)  # A title and the length come first.
-                blocks.setdefault(field, bytes.fromhex(digits.decode()))
+                raw_profiles[field].append(bytes.fromhex(digits.decode()).removeprefix(exif.PREFIX))
             else:
                 texts.append(text)
         except (ValueError, zlib.error):
             losses.add(Loss.PROFILE if kind == b"iCCP" else Loss.OTHER_METADATA)
+
+    copies = [blocks[field] + raw_profiles[field] for field in ("icc", "exif", "xmp")]
+    profile, block, packet = (next(iter(found), None) for found in copies)
     return replace(
         header,
-        icc=blocks.get("icc"),
-        exif=blocks.get("exif"),
-        xmp=blocks.get("xmp"),
-        iptc=iptc.wrap_records(blocks.get("iptc", b"")),
+        icc=profile,
+        exif=block,
+        xmp=packet,
+        iptc=b"".join(map(iptc.wrap_records, raw_profiles["iptc"])),
         texts=tuple(texts),
-        losses=frozenset(losses),
+        losses=frozenset(losses | account_for_copies(*copies)),
     )
 
 

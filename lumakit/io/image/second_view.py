@@ -1,11 +1,10 @@
 """Finding the other view in a stereo camera's MPO or a spatial HEIC."""
 
-import re
 from contextlib import suppress
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame
-from lumakit.io.image import heif, jpeg, jpeg_segments
+from lumakit.frame import Frame, Loss
+from lumakit.io.image import heif, jpeg, jpeg_segments, jpeg_trailer
 from lumakit.io.image.guards import report_damage
 from lumakit.io.image.signatures import PictureKind, detect_kind
 from lumakit.io.metadata.orientation import UPRIGHT
@@ -33,7 +32,7 @@ def read_other_views(data: bytes, name: str, settings: ReadSettings, photo: Fram
 def _read_view_number(picture: bytes) -> int:
     """0 if the picture does not say."""
     segments, _ = jpeg_segments.read_segments(picture)
-    reader = jpeg_segments.open_picture_list(segments)
+    reader = jpeg_trailer.open_picture_list(segments)
     if reader is None:
         return 0
     # In the first picture, the list of all comes before the directory that describes the picture itself.
@@ -42,10 +41,7 @@ def _read_view_number(picture: bytes) -> int:
 
 
 def _read_from_mpo(data: bytes, name: str, settings: ReadSettings, photo: Frame) -> dict[SideInput, Frame]:
-    segments, _ = jpeg_segments.read_segments(data)
-    pictures = (data[place] for place in jpeg_segments.locate_further_pictures(segments))
-    signs = jpeg_segments.SIGNS_OF_PICTURES.values()
-    picture = next((picture for picture in pictures if not any(re.search(sign, picture) for sign in signs)), None)
+    picture = jpeg_trailer.find_picture(data, Loss.PICTURES)
     if picture is None or (view := jpeg.decode(picture, name, settings)).size != photo.size:
         return {}
     is_left = 0 < _read_view_number(picture) < _read_view_number(data)

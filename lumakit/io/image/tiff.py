@@ -2,6 +2,7 @@
 
 import io
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -18,6 +19,7 @@ from lumakit.io.av_frames import squeeze_grey
 from lumakit.io.image import raw, samples, with_pillow
 from lumakit.io.image.guards import DAMAGED, check_value_count, unsupported_error
 from lumakit.io.metadata import exif, icc, ifd, iptc
+from lumakit.io.metadata.accounts import account_for, account_for_primaries, account_for_trailer
 from lumakit.io.metadata.collect import collect_metadata, tiff_tags_to_metadata
 from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import ReadSettings, WriteSettings
@@ -37,7 +39,6 @@ COMPRESSIONS_FOR_PILLOW = (2, 3, 4, 6)
 # Values of ExtraSamples.
 PREMULTIPLIED_ALPHA = 1
 STRAIGHT_ALPHA = 2
-PHOTOSHOP_LAYERS_TAG = 37724
 RESOLUTION_TAGS = (Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit)
 # A second page is looked for among this many directories. The previews of one picture are far fewer.
 MAX_DIRECTORIES = 64
@@ -60,20 +61,46 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
         raise FileError(name, DAMAGED)
     if Tag.DNGVersion in tags.first or formats.extension_of(name) in formats.RAW:
         return raw.decode(data, name, settings)
-    page, has_more_pages = _open_main_page(data, name, settings)
+    page, others = _open_main_page(data, name, settings)
     metadata = collect_metadata(tiff_tags_to_metadata(tags), (page.imagewidth, page.imagelength))
+    metadata = metadata.with_losses(*_account_for_pages(page, others, tags), *_account_for_colours(tags, metadata))
 
     is_plain_ycbcr = page.photometric == YCBCR and page.compression != JPEG
     if page.compression in COMPRESSIONS_FOR_PILLOW or page.photometric == LAB or is_plain_ycbcr:
-        frame = Frame(_read_with_pillow(data, page, name, settings), metadata=metadata)
+        pixels = _read_with_pillow(data, page, name, settings)
+        is_turned = exif.read_orientation(tags) is not None
+        frame = Frame(pixels if is_turned else turn_upright(pixels, metadata.orientation), metadata=metadata)
     else:
         frame = _interpret_samples(_read_samples(page), page, metadata)
         frame = replace(frame, pixels=turn_upright(np.ascontiguousarray(frame.pixels), metadata.orientation))
-    if has_more_pages:
-        frame = frame.with_losses(Loss.PICTURES)
-    if PHOTOSHOP_LAYERS_TAG in tags.first:
-        frame = frame.with_losses(Loss.CHANNELS)
     return _tag_floats(frame) if frame.is_float else frame
+
+
+def _account_for_pages(page: "TiffPage", others: Sequence["TiffPage"], tags: exif.Tags) -> set[Loss]:
+    """The losses beyond the first directory, from which the metadata is read. Previews are none."""
+    losses = account_for(set(page.tags.keys()) - tags.first.keys(), exif.LAYOUT_TAGS)
+    if exif.SENSOR_TAGS & exif.find_unknown_tags(tags.first):  # Only in a raw file are they known.
+        losses.add(Loss.OTHER_METADATA)
+    further = [other for other in others if not other.is_reduced]
+    losses |= {Loss.CHANNELS if other.is_mask else Loss.PICTURES for other in further}
+    if page.imagedepth > 1:
+        losses.add(Loss.PICTURES)
+    if not further and len(others) < MAX_DIRECTORIES - 1:
+        pages = (page, *others)
+        ends = [tags.reader.find_end(offset) for offset in (*tags.offsets, *(each.offset for each in pages))]
+        ends += [sum(piece) for each in pages for piece in zip(each.dataoffsets, each.databytecounts, strict=False)]
+        losses |= account_for_trailer(tags.reader.data[max(ends) :])
+    return losses
+
+
+def _account_for_colours(tags: exif.Tags, metadata: Metadata) -> set[Loss]:
+    """A TIFF may state its primaries and curve in tags of its own. A profile overrides them."""
+    if metadata.icc:
+        return set()
+    if Tag.TransferFunction in tags.first:
+        return {Loss.PROFILE}
+    corners, white = (tags.reader.read_ratios(tags.first, tag) for tag in (Tag.PrimaryChromaticities, Tag.WhitePoint))
+    return account_for_primaries((*corners, *white)) if corners else set()
 
 
 def read_stored_numbers(data: bytes, name: str, settings: ReadSettings) -> Pixels | None:
@@ -86,8 +113,8 @@ def read_stored_numbers(data: bytes, name: str, settings: ReadSettings) -> Pixel
     return _read_samples(page)[..., :1]
 
 
-def _open_main_page(data: bytes, name: str, settings: ReadSettings) -> tuple["TiffPage", bool]:
-    """The first page that is no preview or mask, checked before it is decoded, and whether there are more."""
+def _open_main_page(data: bytes, name: str, settings: ReadSettings) -> tuple["TiffPage", list["TiffPage"]]:
+    """The first page that is no preview or mask, checked before it is decoded, and all the others."""
     import tifffile
 
     directories = [page.aspage() for page in islice(tifffile.TiffFile(io.BytesIO(data)).pages, MAX_DIRECTORIES)]
@@ -114,15 +141,17 @@ def _open_main_page(data: bytes, name: str, settings: ReadSettings) -> tuple["Ti
     ends = [offset + length for offset, length in zip(page.dataoffsets, page.databytecounts, strict=True)]
     if not page.size or not any(page.databytecounts) or max(ends) > len(data):
         raise FileError(name, DAMAGED)
-    return page, len(pages) > 1 or page.imagedepth > 1
+    directories += [inner.aspage() for inner in islice(page.pages or (), MAX_DIRECTORIES)]
+    return page, [other for other in directories if other is not page]
 
 
 def _read_with_pillow(data: bytes, page: "TiffPage", name: str, settings: ReadSettings) -> Pixels:
-    """Pillow turns a TIFF upright itself."""
+    """Pillow turns a TIFF upright itself, as its own tag says."""
     if page.bitspersample not in (1, 8):
         raise unsupported_error(name, f"a Lab or YCbCr TIFF with {page.bitspersample} bits")
     image = with_pillow.open_header(data, name, settings)
     image.seek(page.index)
+    image.info.pop("xmp", None)  # It would follow that too, but only under the usual prefix.
     return with_pillow.load_pixels(image)
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from PIL import Image, ImageFile, UnidentifiedImageError
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame, Metadata, Pixels
+from lumakit.frame import Frame, Pixels
 from lumakit.io.av_frames import squeeze_grey
 from lumakit.io.image.guards import DAMAGED
 from lumakit.io.image.samples import cmyk_to_rgb
-from lumakit.io.metadata.collect import COMMENT, collect_metadata, info_to_metadata
+from lumakit.io.metadata.collect import COMMENT
 from lumakit.io.settings import DEFAULT_QUALITY, LOSSLESS_QUALITY, ReadSettings, WriteSettings
 
 
@@ -36,10 +36,6 @@ def open_header(data: bytes, name: str, settings: ReadSettings) -> ImageFile.Ima
         raise FileError(name, DAMAGED) from error
     settings.check_size(name, *image.size)
     return image
-
-
-def read_metadata(image: Image.Image) -> Metadata:
-    return collect_metadata(info_to_metadata(image.info), image.size)
 
 
 def load_pixels(image: Image.Image, icc: bytes | None = None) -> Pixels:

@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 
 from PIL.ExifTags import Base as Tag
 
-from lumakit.frame import Loss, Metadata, Text
+from lumakit.frame import Loss, Metadata
 from lumakit.io.metadata import exif, icc, iptc, regions, xmp
+from lumakit.io.metadata.accounts import account_for
 from lumakit.io.metadata.orientation import TRANSPOSED, UPRIGHT
 
 Info: TypeAlias = Mapping[str | tuple[int, int], Any]
@@ -18,42 +19,44 @@ COMMENT = b"Comment"
 # Dots per inch, both excluded. Files without a resolution say 0 or 1, and a JPEG stores it in 16 bits.
 MIN_DPI = 1
 MAX_DPI = 65536
-# A TIFF's tags for its place on a map (GeoTIFF), which a frame does not carry.
-GEOGRAPHIC_TAGS = (33550, 33922, 34264, 34735)
+# The tags in which a TIFF holds the blocks of other standards, and Photoshop's layers.
+BLOCK_TAGS = (Tag.InterColorProfile, Tag.XMLPacket, Tag.ImageResources, Tag.IPTCNAA)
+PHOTOSHOP_LAYERS_TAG = 37724
 
 
-def collect_metadata(stored: Metadata, stored_size: tuple[int, int]) -> Metadata:
+def collect_metadata(stored: Metadata, stored_size: tuple[int, int], xmp_may_turn: bool = True) -> Metadata:
     """Of a file's metadata as it is stored, what holds for the upright picture after an edit.
 
-    `stored_size` is the width and height before turning. The caller has to apply the result's orientation.
+    `stored_size` is the width and height before turning. The caller has to apply the result's orientation, which is
+    EXIF's, or else XMP's. Where the format itself says how to turn the picture, XMP may not.
     """
-    losses = set(stored.losses)
     tags = exif.read_tags(stored.exif) if stored.exif else None
+    if tags and tags.reader.is_bigtiff:
+        tags = None  # No other program would read it as EXIF.
+    packet = stored.xmp or b""
+    orientation = (tags and exif.read_orientation(tags)) or (xmp_may_turn and xmp.read_orientation(packet)) or UPRIGHT
+
+    resources, losses = iptc.select_resources(stored.iptc or b"", keep_paths=orientation == UPRIGHT)
+    properties = xmp.read_properties(packet)
+    losses |= xmp.find_losses(properties)
     if stored.exif and tags is None:
         losses.add(Loss.OTHER_METADATA)
-    orientation = exif.read_orientation(tags) if tags else UPRIGHT
-
-    packet = None
-    if stored.xmp:
-        losses |= xmp.find_losses(stored.xmp)
-        packet = regions.turn_regions(xmp.remove_stale_properties(stored.xmp), orientation, stored_size)
-    resources = stored.iptc or b""
-    if orientation != UPRIGHT and iptc.has_paths(resources):
-        losses.add(Loss.PATHS)
-    profile = stored.icc
-    if not profile and tags and exif.is_adobe_rgb(tags):
-        profile = icc.build_adobe_rgb_profile()
+    profile = stored.icc or (icc.build_adobe_rgb_profile() if tags and exif.is_adobe_rgb(tags) else None)
+    if profile and not icc.is_usable(profile):
+        profile = None
+        losses.add(Loss.PROFILE)
 
     return replace(
         stored,
-        icc=profile or None,
-        exif=exif.remove_stale_tags(tags, stored_size) if tags else None,
-        xmp=packet,
-        iptc=iptc.remove_stale_resources(resources, keep_paths=orientation == UPRIGHT),
+        icc=profile,
+        exif=exif.remove_stale_tags(tags, orientation, stored_size) if tags else None,
+        xmp=regions.turn_regions(xmp.remove_stale_properties(packet), orientation, stored_size) or None,
+        iptc=resources,
         dpi=_choose_dpi(stored, tags, orientation),
         gamma=None if profile else stored.gamma,
         orientation=orientation,
-        losses=frozenset(losses),
+        losses=stored.losses | losses,
+        wraps_round=xmp.is_whole_panorama(properties),
     )
 
 
@@ -67,7 +70,6 @@ def _choose_dpi(stored: Metadata, tags: exif.Tags | None, orientation: int) -> t
 
 def info_to_metadata(info: Info) -> Metadata:
     """The stored metadata that Pillow or pillow-heif found."""
-    comment = _get_bytes(info, "comment")
     across, down = map(float, info.get("dpi") or (0, 0))
     return Metadata(
         icc=_get_bytes(info, "icc_profile"),
@@ -75,7 +77,6 @@ def info_to_metadata(info: Info) -> Metadata:
         xmp=_get_bytes(info, "xmp"),
         dpi=(across, down),
         gamma=None if "srgb" in info else info.get("gamma"),  # In a PNG, an sRGB chunk overrides the gamma.
-        texts=(Text(COMMENT, comment),) if comment else (),
     )
 
 
@@ -90,17 +91,17 @@ def tiff_tags_to_metadata(tags: exif.Tags) -> Metadata:
     def get_value(tag: int) -> bytes:
         return tags.first[tag].value if tag in tags.first else b""
 
-    losses = set()
+    unknown = exif.find_unknown_tags(tags.first) - exif.SENSOR_TAGS
+    losses = account_for(unknown, BLOCK_TAGS, {PHOTOSHOP_LAYERS_TAG: Loss.CHANNELS})
+    if any(map(tags.reader.has_unreadable_entries, tags.offsets)):
+        losses.add(Loss.OTHER_METADATA)
     if not exif.can_pack_maker_note(tags):
         losses.add(Loss.MAKER_NOTE)
-    if any(tag in tags.first for tag in GEOGRAPHIC_TAGS):
-        losses.add(Loss.OTHER_METADATA)
     return Metadata(
         icc=get_value(Tag.InterColorProfile),
         exif=exif.pack(tags),
         xmp=get_value(Tag.XMLPacket),
         # Records that stand in both places are taken from the second.
-        iptc=(iptc.remove_stale_resources(get_value(Tag.ImageResources), keep_paths=True) or b"")
-        + iptc.wrap_records(get_value(Tag.IPTCNAA)),
+        iptc=get_value(Tag.ImageResources) + iptc.wrap_records(get_value(Tag.IPTCNAA)),
         losses=frozenset(losses),
     )

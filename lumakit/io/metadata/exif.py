@@ -6,22 +6,29 @@ moved unless it is of a kind that allows it.
 """
 
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from PIL.ExifTags import IFD, Interop
 from PIL.ExifTags import Base as Tag
 
 from lumakit.io.metadata import ifd
-from lumakit.io.metadata.orientation import UPRIGHT, Box, turn_box
+from lumakit.io.metadata.orientation import Box, turn_box
 
 PREFIX = b"Exif\0\0"
-# In a TIFF the first directory also describes the pixels. Only these tags of it are metadata.
-DESCRIPTIVE_TAGS = (
+# In a TIFF the first directory also describes the pixels. These tags of it are metadata. The ranges are the tags of the
+# camera's directory, which some programs put into the first.
+DESCRIPTIVE_TAGS = frozenset({
     Tag.ImageDescription, Tag.Make, Tag.Model, Tag.Software, Tag.DateTime, Tag.Artist, Tag.HostComputer,
     Tag.Copyright, Tag.DocumentName, Tag.PageName, Tag.Rating, Tag.RatingPercent, Tag.XPTitle, Tag.XPComment,
     Tag.XPAuthor, Tag.XPKeywords, Tag.XPSubject, Tag.XResolution, Tag.YResolution, Tag.ResolutionUnit,
-    Tag.DateTimeOriginal, Tag.PrintImageMatching,
-)  # fmt: skip
+    Tag.PrintImageMatching, Tag.ProcessingSoftware, Tag.ImageID, Tag.ExposureTime, Tag.FNumber,
+    *range(0x8830, 0x8836), *range(0x9000, 0x9214), *range(0xA401, 0xA501), Tag.ExposureProgram, Tag.ISOSpeedRatings,
+})  # fmt: skip
+# These say how the pixels are stored, or where a preview is, in TIFF 6.0 and its supplements.
+LAYOUT_TAGS = frozenset({*range(254, 343), 346, 347, *range(512, 533), *range(0x80E3, 0x80E7)})
+# These say how to develop a sensor's values: TIFF/EP, and then Panasonic, Sony, and Canon with DNG.
+SENSOR_TAGS = frozenset({0x828D, 0x828E, 0x9216, 0x9217, *range(254), *range(0x7000, 0x8000), *range(0xC5D8, 0xCE00)})
 STALE_TAGS = (Tag.Orientation, Tag.ImageWidth, Tag.ImageLength, Tag.ExifImageWidth, Tag.ExifImageHeight)
 # SubjectArea and SubjectLocation.
 SUBJECT_TAGS = (0x9214, 0xA214)
@@ -54,6 +61,12 @@ class Tags:
     interop: ifd.Directory
 
     @property
+    def offsets(self) -> tuple[int, ...]:
+        """Where each directory starts, or 0."""
+        links = ((self.first, IFD.Exif), (self.first, IFD.GPSInfo), (self.camera, IFD.Interop))
+        return self.reader.first_offset, *(self.reader.read_integer(parent, pointer) for parent, pointer in links)
+
+    @property
     def directories(self) -> tuple[ifd.Directory, ...]:
         return self.first, self.camera, self.gps, self.interop
 
@@ -70,10 +83,10 @@ def read_tags(block: bytes) -> Tags | None:
     return Tags(reader, first, camera, gps, interop)
 
 
-def read_orientation(tags: Tags) -> int:
-    """The orientation, from 1 to 8. A missing or damaged tag counts as upright."""
+def read_orientation(tags: Tags) -> int | None:
+    """The orientation, from 1 to 8, or None if the tag is missing or damaged."""
     value = tags.reader.read_integer(tags.first, Tag.Orientation)
-    return value if 1 <= value <= 8 else UPRIGHT
+    return value if 1 <= value <= 8 else None
 
 
 def read_dpi(tags: Tags) -> tuple[float, float]:
@@ -104,27 +117,28 @@ def mark_as_srgb(block: bytes) -> bytes:
     return PREFIX + patched
 
 
-def remove_stale_tags(tags: Tags, stored_size: tuple[int, int]) -> bytes | None:
+def remove_stale_tags(tags: Tags, orientation: int, stored_size: tuple[int, int]) -> bytes | None:
     """The block for the upright picture: no orientation, size or thumbnail. None if nothing else is in it."""
     reader = tags.reader
-    if tags.first.keys() <= set(STALE_TAGS) or reader.is_bigtiff:
+    if tags.first.keys() <= set(STALE_TAGS):
         return None
     block = bytearray(reader.data)
-    _turn_subject_area(block, tags, stored_size)
+    block[:4] = ifd.SIGNATURES[reader.order]  # Other programs refuse a block in which this is damaged.
+    _turn_subject_area(block, tags, orientation, stored_size)
     _erase_thumbnail(block, tags)
     reader.remove_entries(block, reader.read_integer(tags.first, IFD.Exif), STALE_TAGS)
     reader.remove_entries(block, reader.first_offset, STALE_TAGS)
     return PREFIX + block
 
 
-def _turn_subject_area(block: bytearray, tags: Tags, stored_size: tuple[int, int]) -> None:
+def _turn_subject_area(block: bytearray, tags: Tags, orientation: int, stored_size: tuple[int, int]) -> None:
     """The subject is a point, a circle or a rectangle, given by its centre in pixels."""
     for tag in SUBJECT_TAGS:
         values = tags.reader.read_integers(tags.camera, tag)
         if not 2 <= len(values) <= 4 or tags.camera[tag].kind != ifd.SHORT:
             continue
         is_rectangle = len(values) == 4
-        box = turn_box(Box(*values) if is_rectangle else Box(*values[:2]), read_orientation(tags), stored_size)
+        box = turn_box(Box(*values) if is_rectangle else Box(*values[:2]), orientation, stored_size)
         turned = [round(value) for value in (box if is_rectangle else (box.x, box.y, *values[2:]))]
         if all(0 <= value <= 0xFFFF for value in turned):
             _patch_shorts(block, tags, tags.camera[tag], turned)
@@ -155,8 +169,13 @@ def _erase_thumbnail(block: bytearray, tags: Tags) -> None:
 
 def select_descriptive_tags(first: ifd.Directory) -> ifd.Directory:
     """The part of a first directory that says nothing about how pixels are stored."""
-    selected = {tag: first[tag] for tag in DESCRIPTIVE_TAGS if tag in first}
+    selected = {tag: entry for tag, entry in first.items() if tag in DESCRIPTIVE_TAGS}
     return {tag: entry for tag, entry in selected.items() if not entry.value.startswith(LAYOUT_DESCRIPTIONS)}
+
+
+def find_unknown_tags(first: Iterable[int]) -> set[int]:
+    """The tags of a first directory that cannot move into or out of a TIFF, since they may point to other data."""
+    return set(first) - DESCRIPTIVE_TAGS - LAYOUT_TAGS - {IFD.Exif, IFD.GPSInfo, *STALE_TAGS}
 
 
 def can_pack_maker_note(tags: Tags) -> bool:
@@ -169,7 +188,7 @@ def pack(tags: Tags) -> bytes:
     """A new block with the descriptive tags and the orientation, for tags that lie scattered over a TIFF file."""
     writer = ifd.Writer(tags.reader.order)
     first = select_descriptive_tags(tags.first)
-    if (orientation := read_orientation(tags)) != UPRIGHT:
+    if orientation := read_orientation(tags):
         first[Tag.Orientation] = writer.make_entry(ifd.SHORT, [orientation])
     camera = {tag: entry for tag, entry in tags.camera.items() if tag != IFD.Interop}
 

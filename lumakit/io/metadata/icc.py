@@ -8,14 +8,17 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image, ImageCms
 
-from lumakit.frame import BT709, Metadata, Pixels, Primaries
+from lumakit.frame import BT709, Metadata, Pixels, Primaries, are_usable
 from lumakit.io.metadata.exif import mark_as_srgb
 
 # Where a profile's header names the colour space of the pixels that it describes.
 COLOUR_SPACE_FIELD = slice(16, 20)
+# Pillow's mode for each colour space.
+MODES = {b"GRAY": "L", b"RGB ": "RGB", b"CMYK": "CMYK"}
 # Where it has the time at which it was made, and a fixed one, so that the same input gives the same output.
 DATE_FIELD = slice(24, 36)
 FIXED_DATE = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)
+MID_GREY = 128
 # Code 128 becomes 188 in sRGB under a linear curve, and 146 under gamma 1.8, the flattest of the usual display curves.
 MIN_LINEAR_MID_GREY = 170
 
@@ -44,17 +47,36 @@ def has_display_curve(icc: bytes, is_grey: bool) -> bool:
     return bool(np.asarray(mid_grey).mean() < MIN_LINEAR_MID_GREY)
 
 
+def is_usable(icc: bytes) -> bool:
+    """Whether a profile can be applied, and would leave a picture that is neither black nor flat."""
+    mode = MODES.get(icc[COLOUR_SPACE_FIELD])
+    transform = transform_to_srgb(icc, mode) if mode else None
+    if mode is None or transform is None:
+        return False
+    if mode == "CMYK":
+        return True
+    black, white = (np.asarray(transform.apply(Image.new(mode, (1, 1), shade))) for shade in ("black", "white"))
+    return bool(black.max() < MID_GREY < white.min()) and are_usable(_read_colorants(icc) or BT709)
+
+
 def read_primaries(icc: bytes) -> Primaries:
-    """A profile's primaries, adapted to its white. They are BT.709 if it names none."""
+    """A profile's primaries, adapted to its white. They are BT.709 if it names none that can be used."""
+    primaries = _read_colorants(icc)
+    return primaries if are_usable(primaries) else BT709
+
+
+def _read_colorants(icc: bytes) -> Primaries:
+    """Empty for a profile that has tables in their place."""
     try:
         profile = ImageCms.ImageCmsProfile(io.BytesIO(icc)).profile
     except OSError:
-        return BT709
+        return ()
     colorants = [found[0] for found in (profile.red_colorant, profile.green_colorant, profile.blue_colorant) if found]
-    if len(colorants) < 3 or np.linalg.det(colorants) <= 0:
-        return BT709
+    if len(colorants) < 3:
+        return ()
     xyz = np.vstack([colorants, np.sum(colorants, axis=0)])
-    return tuple((xyz[:, :2] / xyz.sum(axis=1, keepdims=True)).ravel().tolist())
+    with np.errstate(all="ignore"):
+        return tuple((xyz[:, :2] / xyz.sum(axis=1, keepdims=True)).ravel().tolist())
 
 
 def build_adobe_rgb_profile() -> bytes:

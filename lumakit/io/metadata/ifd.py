@@ -17,6 +17,7 @@ BIGTIFF_TYPES = (16, 18)
 # The `struct` codes of the types that are read as numbers. A rational is two integers.
 INTEGER_CODES = {1: "B", 3: "H", 4: "I", 5: "I", 10: "i", 13: "I", 16: "Q", 18: "Q"}
 BYTE_ORDERS = {b"II": "<", b"MM": ">"}
+SIGNATURES = {"<": b"II*\0", ">": b"MM\0*"}
 HEADER_BYTES = 8
 COUNT_BYTES = 2
 ENTRY_BYTES = 12
@@ -72,6 +73,17 @@ class Reader:
                 bytes_left -= length
         return directory
 
+    def has_unreadable_entries(self, offset: int) -> bool:
+        """Whether `read_directory` passes over an entry that is not merely empty."""
+        count_code = "Q" if self.is_bigtiff else "I"
+        filled = [at for at in self._locate_entries(offset) if self._read_number(count_code, at + 4)]
+        return len(filled) > len(self.read_directory(offset))
+
+    def find_end(self, offset: int) -> int:
+        """Where a directory or the last of its values ends."""
+        entries_end = self._locate_entries(offset).stop + (8 if self.is_bigtiff else POINTER_BYTES)
+        return max([entries_end, *(entry.offset + len(entry.value) for entry in self.read_directory(offset).values())])
+
     def read_integers(self, directory: Directory, tag: int) -> tuple[int, ...]:
         """A tag's values. There are none if it is missing or has another type."""
         entry = directory.get(tag)
@@ -83,12 +95,13 @@ class Reader:
     def read_integer(self, directory: Directory, tag: int, default: int = 0) -> int:
         return next(iter(self.read_integers(directory, tag)), default)
 
+    def read_ratios(self, directory: Directory, tag: int) -> tuple[float, ...]:
+        """A tag's fractions. One over 0 counts as 0."""
+        integers = self.read_integers(directory, tag)
+        return tuple(top / bottom if bottom else 0 for top, bottom in zip(integers[::2], integers[1::2], strict=False))
+
     def read_ratio(self, directory: Directory, tag: int) -> float:
-        """A tag's one fraction, or 0."""
-        match self.read_integers(directory, tag):
-            case (numerator, denominator) if denominator:
-                return numerator / denominator
-        return 0
+        return next(iter(self.read_ratios(directory, tag)), 0)
 
     def remove_entries(self, target: bytearray, offset: int, tags: Collection[int]) -> None:
         """In a copy of an EXIF block, close up a directory over `tags` and make it the last. No value moves."""
@@ -120,7 +133,7 @@ class Writer:
 
     def __init__(self, order: str, start: bytes = b"") -> None:
         self.order = order
-        self.data = bytearray(start or (b"II*\0" if order == "<" else b"MM\0*") + bytes(POINTER_BYTES))
+        self.data = bytearray(start or SIGNATURES[order] + bytes(POINTER_BYTES))
 
     def make_entry(self, kind: int, integers: Sequence[int]) -> Entry:
         return Entry(kind, struct.pack(f"{self.order}{len(integers)}{INTEGER_CODES[kind]}", *integers))

@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from lumakit.io.metadata.orientation import TRANSPOSED, UPRIGHT, Box, turn_box
-from lumakit.io.metadata.xml_spans import Edit, Node, apply_edits, find_nodes
+from lumakit.io.metadata.xml_spans import Edit, Node, apply_edits
+from lumakit.io.metadata.xmp import find_nodes
 
 
 class _Schema(NamedTuple):
@@ -45,7 +46,7 @@ def turn_regions(packet: bytes, orientation: int, stored_size: tuple[int, int]) 
     for node in nodes:
         fields = _get_simple_fields(node)
         with suppress(ValueError):  # A region whose numbers cannot be read stays as it is.
-            if node.name == MICROSOFT_RECTANGLE and not node.children:
+            if node.name == MICROSOFT_RECTANGLE and node.is_simple:
                 edits.append(_turn_microsoft_rectangle(packet, node.value, orientation))
             if node.name in PICTURE_SIZES and orientation in TRANSPOSED:
                 edits += _swap_sides(packet, node)
@@ -61,7 +62,7 @@ def turn_regions(packet: bytes, orientation: int, stored_size: tuple[int, int]) 
 
 def _get_simple_fields(node: Node) -> dict[bytes, slice]:
     """The place of each child's text, by name."""
-    return {child.name: child.value for child in node.children if not child.children}
+    return {child.name: child.value for child in node.children if child.is_simple}
 
 
 def _turn_values(texts: list[bytes], is_centred: bool, orientation: int, extent: tuple[float, float]) -> list[bytes]:

@@ -1,7 +1,6 @@
 """Depth maps, inside a picture or beside it, come out in their own units."""
 
 import base64
-import io
 import struct
 from pathlib import Path
 
@@ -13,12 +12,13 @@ import tifffile
 from helpers import refused, run, save
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
+from picture_helpers import encode
 
 import lumakit
 from lumakit.errors import FileError
 from lumakit.frame import Frame
 from lumakit.io.image import embedded, jpeg_segments
+from lumakit.io.metadata import xmp
 from lumakit.io.settings import ReadSettings
 from lumakit.roles import SideInput
 
@@ -27,16 +27,12 @@ DEPTH = SideInput.EMBEDDED_DEPTH
 PHOTO = Frame(np.zeros((8, 8, 3), np.uint8))
 
 
-def encode(pixels, format_name):
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(file, format_name)
-    return file.getvalue()
-
-
 def jpeg_with_depth(photo, depth, piece_bytes=400, near=b"2"):
     """A JPEG as Google's camera writes it, with the pieces of its extended XMP in reverse order."""
-    extension = b'GDepth:Data="%b"' % base64.b64encode(encode(depth, "png"))
-    bodies = [jpeg_segments.XMP.prefix + b'GDepth:Format="RangeInverse" GDepth:Near="%b" GDepth:Far="10"' % near]
+    digits = base64.b64encode(encode(depth, "png")).decode()
+    extension = xmp.format_packet(f'GDepth:Data="{digits}"')
+    packet = xmp.format_packet(f'GDepth:Format="RangeInverse" GDepth:Near="{near.decode()}" GDepth:Far="10"')
+    bodies = [jpeg_segments.XMP.prefix + packet]
     checksum = b"0" * 32
     for start in reversed(range(0, len(extension), piece_bytes)):
         header = jpeg_segments.EXTENDED_XMP.prefix + checksum + struct.pack(">II", len(extension), start)
@@ -88,7 +84,7 @@ def test_a_real_iphone_portrait():
 
 
 @seeded
-@given(st.integers(10, 300), st.integers(2, 400), st.binary(min_size=1, max_size=6))
+@given(st.integers(10, 300), st.integers(2, 900), st.binary(min_size=1, max_size=6))
 def test_a_damaged_depth_map_is_read_or_named(piece, place, noise):
     data = jpeg_with_depth(PHOTO.pixels, np.full((8, 8), 255, np.uint8), piece)
     assert embedded.read_embedded_maps(data, "a", ReadSettings(), PHOTO)[DEPTH].pixels.max() == pytest.approx(10)

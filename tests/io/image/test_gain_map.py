@@ -16,7 +16,7 @@ from PIL.ExifTags import Base as Tag
 import lumakit
 from lumakit.frame import GainMap, GainScale
 from lumakit.io.image import gain_map as gain_map_files
-from lumakit.io.image import jpeg_segments
+from lumakit.io.image import jpeg_segments, jpeg_trailer
 from lumakit.io.metadata import icc, xmp
 from lumakit.ops.filters.gain_maps import refit_gain_map
 
@@ -99,7 +99,7 @@ def test_the_map_of_an_iphones_heic_is_a_share_of_the_headroom_on_the_video_curv
 def save_with_iso_block(block, **map_options):
     codes = encode(np.full((8, 12, 3), 255, np.uint8), "jpeg", **map_options)
     codes = jpeg_segments.insert(codes, jpeg_segments.ISO_GAIN_MAP.make(block))
-    Path("a.jpg").write_bytes(jpeg_segments.append_picture(encode(GREY, "jpeg"), codes))
+    Path("a.jpg").write_bytes(jpeg_trailer.append_picture(encode(GREY, "jpeg"), codes))
     return "a.jpg"
 
 
@@ -189,3 +189,38 @@ def test_a_new_map_adds_highlights_and_leaves_the_rest(scene):
 def test_a_gain_map_makes_jpeg_the_default_format():
     (job,) = plan("tonemap", ["a.tif"], "out/", gain_map=True)
     assert job.targets[0].path == "out/a.jpg"
+
+
+def iso_block(flags, headroom=(2, 1), gamma=(1, 1), versions=bytes(4)):
+    """Two stops of gain. The least gain is a negative fraction very near 0."""
+    fractions = [(0, 1), headroom, (2**32 - 1, 2**31), (2, 1), gamma, (0, 1), (0, 1)]
+    return versions + bytes([flags]) + b"".join(struct.pack(">2I", *fraction) for fraction in fractions)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        iso_block(0x40, headroom=(2**32 - 2, 2**31 - 1)),
+        iso_block(0x40, gamma=(2**32 - 1, 2**32 - 1)),
+        iso_block(0x7F),
+        iso_block(0x40, versions=b"\0\0\0\7") + b"later fields",
+        bytes(4) + b"\x48" + struct.pack(">8I", 5, 0, 10, 0, 10, 5, 0, 0),
+    ],
+    ids=["unsigned headroom", "unsigned gamma", "reserved bits", "later writer", "draft"],
+)
+def test_isos_fields_are_read_as_the_standard_says(block):
+    scale, uses_base_colours = gain_map_files.read_iso(block)
+    assert uses_base_colours
+    np.testing.assert_allclose(np.hstack(scale), np.hstack(GainScale.up_to(2)), atol=1e-6)
+
+
+@pytest.mark.parametrize(("packet", "gain"), [(TWO_STOPS, 4), (b"<a/>", 1)])
+def test_isos_description_for_later_readers_gives_way_to_the_xmp(packet, gain):
+    save_with_iso_block(iso_block(0x40, versions=b"\0\1\0\1"), xmp=packet)
+    np.testing.assert_allclose(read_radiance("a.jpg"), gain * GREY_LIGHT, rtol=0.02)
+
+
+def test_a_map_is_found_under_any_prefix_and_without_a_list():
+    packet = TWO_STOPS.replace(b"hdrgm:", b"g:").replace(b"<a", b'<a xmlns:g="http://ns.adobe.com/hdr-gain-map/1.0/"')
+    Path("a.jpg").write_bytes(encode(GREY, "jpeg") + bytes(9) + encode(HALVES, "jpeg", xmp=packet))
+    assert read_radiance("a.jpg")[16, 40, 1] == pytest.approx(4 * GREY_LIGHT, rel=0.02)

@@ -13,11 +13,12 @@ import pillow_heif
 import pytest
 import tifffile
 from helpers import convert, listing, load, psnr, run, save
-from PIL import Image, ImageCms, ImageOps, ImageSequence
+from PIL import Image, ImageCms, ImageOps, ImageSequence, PngImagePlugin
 from PIL.ExifTags import GPS, IFD
 from PIL.ExifTags import Base as Tag
 
 import lumakit
+from lumakit.io.metadata.xmp import format_packet
 
 pillow_heif.register_heif_opener()
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -84,6 +85,20 @@ def test_every_orientation_comes_out_upright_and_untagged(photo, orientation, ex
     with Image.open(f"a.{extension}") as source, Image.open("b.png") as result:
         assert psnr(np.asarray(result), np.asarray(ImageOps.exif_transpose(source))) > 38
         assert Tag.Orientation not in result.getexif()
+
+
+@pytest.mark.parametrize("in_exif", [None, 1])
+@pytest.mark.parametrize("prefix", ["tiff", "t"])
+@pytest.mark.parametrize("name", ["a.jpg", "a.png", "a.webp", "a.tif", "fax.tif"])
+def test_an_orientation_that_only_xmp_gives_is_applied(name, prefix, in_exif):
+    packet = format_packet(f'xmlns:{prefix}="http://ns.adobe.com/tiff/1.0/" {prefix}:Orientation="6"')
+    exif, chunks = Image.Exif(), PngImagePlugin.PngInfo()
+    exif.update({Tag.XMLPacket: packet} | ({Tag.Orientation: in_exif} if in_exif else {}))
+    chunks.add_itxt("XML:com.adobe.xmp", packet.decode())
+    stored = np.pad(np.full((16, 16), 255, np.uint8), ((0, 16), (0, 32)))
+    mode, compression = ("1", "group4") if name == "fax.tif" else ("L", "raw")
+    Image.fromarray(stored).convert(mode).save(name, exif=exif, xmp=packet, pnginfo=chunks, compression=compression)
+    assert np.array_equal(np.atleast_3d(lumakit.read(name))[..., 0] > 128, np.rot90(stored, 0 if in_exif else -1) > 128)
 
 
 def test_a_side_input_is_turned_by_its_own_tag_or_else_like_its_photo(stage):

@@ -127,6 +127,13 @@ def test_layouts_that_pillow_reads(photo, mode, options):
     assert psnr(pixels, np.atleast_3d(image.convert("L" if mode == "1" else "RGB"))) > 40
 
 
+@pytest.mark.parametrize("factor", [1, 256, 257])
+def test_a_palette_may_hold_8_bit_values_in_either_byte(factor):
+    palette = np.uint16(np.tile([[200], [100], [50]], 256) * factor)
+    frame = read(np.zeros((6, 8), np.uint8), photometric="palette", colormap=palette)
+    np.testing.assert_array_equal(frame.pixels[0, 0], (200, 100, 50))
+
+
 def test_a_preview_is_not_a_page():
     file = io.BytesIO()
     with tifffile.TiffWriter(file) as writer:

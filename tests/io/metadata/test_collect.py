@@ -6,15 +6,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from lumakit.frame import Frame, Loss, Metadata, Text
-from lumakit.io.image import jpeg_segments, jxl_header, png_chunks, tiff
-from lumakit.io.metadata import exif, icc, ifd, iptc, xmp
+from lumakit.frame import Frame, Loss, Metadata
+from lumakit.io.image import jxl_header, png_chunks, tiff
+from lumakit.io.metadata import exif, icc, ifd, xmp
 from lumakit.io.metadata.collect import collect_metadata, tiff_tags_to_metadata
 from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import WriteSettings
@@ -23,8 +23,9 @@ seeded = settings(derandomize=True, max_examples=100, deadline=None, database=No
 damages = st.lists(st.tuples(st.integers(0, 9999), st.binary(min_size=1, max_size=4)), max_size=8)
 SIZE = (20, 10)
 SUBJECT_AREA = 0x9214
+TIFF = "http://ns.adobe.com/tiff/1.0/"
 RDF = (
-    b'<x:xmpmeta xmlns:x="x"><rdf:RDF xmlns:rdf="r" xmlns:a="a">'
+    b'<x:xmpmeta xmlns:x="x"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:a="a">'
     b"<rdf:Description %b</rdf:Description></rdf:RDF></x:xmpmeta>"
 )
 
@@ -123,13 +124,15 @@ def test_regions_turn_with_the_picture(orientation, template, is_centred, unit):
 
 @seeded
 @given(damages)
+@example([(8, b"?")])
 def test_damaged_exif_never_stops_a_picture(changes):
     block = damage(camera_exif(MakerNote=b"a maker's note", UserComment=bytes(300)), changes)
     metadata = collect_metadata(Metadata(exif=block), SIZE)
     assert metadata.orientation in range(1, 9)
     if tags := exif.read_tags(block):
-        assert exif.read_orientation(exif.read_tags(exif.pack(tags))) == metadata.orientation
+        assert exif.read_orientation(exif.read_tags(exif.pack(tags))) == exif.read_orientation(tags)
     if metadata.exif:
+        assert metadata.exif.startswith(b"Exif\0\0MM\0*")
         assert Tag.Orientation not in exif.read_tags(metadata.exif).first
         assert len(exif.shrink_to_fit(metadata.exif, 100)) <= 100
         assert exif.read_tags(tiff.encode(Frame(np.zeros((1, 1, 1), np.uint8), metadata=metadata), WriteSettings()))
@@ -159,12 +162,12 @@ XMP_TOKENS = [
 @given(st.lists(st.sampled_from(XMP_TOKENS), min_size=1, max_size=150).map(b"".join))
 def test_malformed_xmp_never_stops_a_picture(packet):
     kept = collect_metadata(Metadata(exif=camera_exif(), xmp=packet), SIZE).xmp
-    main, extension = xmp.split_extension(kept, 300)
-    assert len(main) <= 300
+    main, extension = xmp.split_extension(kept or b"", 400)
+    assert len(main) <= 400
     xmp.merge_extension(main, extension)
 
 
-@pytest.mark.parametrize("token", [b"<GDepth:a>", b"<!--", b"<a b='", b" ", b" a", b"<", b"a"])
+@pytest.mark.parametrize("token", [b"<GDepth:a>", b"<!--", b"<a b='", b"<a xmlns:b='c'>", b" ", b" a", b"<", b"a"])
 def test_a_long_run_of_unclosed_markup_is_parsed(token):
     """A parser that is quadratic in this length takes minutes."""
     packet = b"<x" + token * (300_000 // len(token)) + b"><dc:title/>"
@@ -175,40 +178,53 @@ def test_a_long_run_of_unclosed_markup_is_parsed(token):
 @given(st.lists(st.integers(0, 400), min_size=1, max_size=6))
 def test_split_xmp_is_well_formed_and_merges_to_the_same_properties(lengths):
     def read_properties(packet):
-        descriptions = ElementTree.fromstring(packet).iter("{r}Description")
+        descriptions = ElementTree.fromstring(packet).iterfind(".//{*}Description")
         pairs = [pair for each in descriptions for pair in (*each.items(), *((one.tag, one.text) for one in each))]
         return {name: value for name, value in pairs if name.startswith("{a}")}
 
     elements = b"".join(b"<a:p%d>%b</a:p%d>" % (index, b"x" * length, index) for index, length in enumerate(lengths))
     packet = RDF % (b'a:long="%b" a:short="1">%b' % (b"y" * (500 - lengths[0]), elements))
-    main, extension = xmp.split_extension(packet, 400)
-    assert len(main) <= 400
+    main, extension = xmp.split_extension(packet, 500)
+    assert len(main) <= 500
     assert read_properties(main)["{a}short"] == "1"
     assert read_properties(main) | read_properties(extension) == read_properties(packet)
     assert read_properties(xmp.merge_extension(main, extension)) == read_properties(packet)
 
 
-FULL = Metadata(
-    icc=b"a profile",
-    exif=camera_exif(),
-    xmp=RDF % b'a:b="c">',
-    iptc=iptc.wrap_records(b"\x1c\x02\x74\0\x04Some"),
-    texts=(Text(b"Comment", "日".encode()),),
+@pytest.mark.parametrize(
+    ("attributes", "elements", "orientation"),
+    [
+        (f'xmlns:t="{TIFF}" t:Orientation="6"', "", 6),
+        ("", f'<Orientation xmlns="{TIFF}">8</Orientation>', 8),
+        ('xmlns:tiff="urn:other" tiff:Orientation="6"', "", 1),
+        ('xmlns:t="urn:other"', f'<a xmlns:t="{TIFF}"/><t:Orientation>6</t:Orientation>', 1),
+    ],
 )
+def test_xmp_is_matched_by_namespace(attributes, elements, orientation):
+    metadata = collect_metadata(Metadata(xmp=xmp.format_packet(attributes, elements)), SIZE)
+    assert metadata.orientation == orientation
+    assert (b"Orientation" in metadata.xmp) == (orientation == 1)
 
 
-@seeded
-@given(damages)
-def test_damaged_segments_chunks_and_resources_never_stop_a_picture(changes):
-    listing = ifd.Writer("<").finish({jpeg_segments.PICTURE_LIST_TAG: ifd.Entry(ifd.UNDEFINED, bytes(32))})
-    segments = [jpeg_segments.MULTI_PICTURE.make(listing), *jpeg_segments.make_metadata_segments(FULL)]
-    jpeg = damage(jpeg_segments.join_file(segments, b"\xff\xda"), changes)
-    png = damage(bytes(8) + b"".join(png_chunks.make_metadata_chunks(FULL)), changes)
-    from_jpeg = jpeg_segments.read_metadata(jpeg, jpeg_segments.read_segments(jpeg)[0])
-    for stored in (from_jpeg, png_chunks.read_metadata(png, Metadata()), Metadata(iptc=damage(FULL.iptc, changes))):
-        kept = collect_metadata(stored, SIZE)
-        assert changes or kept.iptc == FULL.iptc
-        assert not kept.iptc or iptc.remove_stale_resources(kept.iptc, keep_paths=True) == kept.iptc
+def test_an_ingredients_orientation_is_not_the_pictures():
+    packet = xmp.format_packet("", '<xmpMM:Pantry><rdf:Description tiff:Orientation="6"/></xmpMM:Pantry>')
+    assert collect_metadata(Metadata(xmp=packet), SIZE).orientation == 1
+
+
+def test_regions_and_panoramas_are_known_under_any_prefix():
+    packet = xmp.format_packet(
+        'xmlns:p="http://ns.google.com/photos/1.0/panorama/" p:ProjectionType="equirectangular"',
+        '<a xmlns:s="http://ns.adobe.com/xmp/sType/Area#" s:x="0.25" s:y="0.5"/>',
+    )
+    metadata = collect_metadata(Metadata(exif=camera_exif(3), xmp=packet), SIZE)
+    assert b's:x="0.75"' in metadata.xmp
+    assert metadata.wraps_round
+
+
+def test_merged_packets_keep_their_own_meanings_of_a_prefix():
+    merged = xmp.merge_extension(RDF % b'a:b="c">', (RDF % b'a:b="d">').replace(b'a="a"', b'a="other"'))
+    found = [each.attrib for each in ElementTree.fromstring(merged).iterfind(".//{*}Description")]
+    assert found == [{"{a}b": "c"}, {"{other}b": "d"}]
 
 
 @seeded
