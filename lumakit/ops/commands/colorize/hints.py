@@ -1,7 +1,6 @@
 """Reading what a user gave as hints: a transparent layer of strokes, a painted copy, or a whole colour version."""
 
 import logging
-from typing import NamedTuple
 
 from lumakit.errors import LumakitError
 from lumakit.ops import kernels
@@ -21,7 +20,7 @@ log = logging.getLogger(__name__)
 
 NONE_FOUND = "no strokes were found in --hints; paint in colour on a copy of the picture, or on a transparent layer"
 
-# The alpha that parts a stroke from its soft rim.
+# The cover, by alpha or after resizing, that parts a stroke from its soft rim.
 SOLID_COVER = 0.5
 # A copy of a cut-out has transparent parts too. Hints are a layer only if they leave this share of the cut-out bare.
 MIN_BARE_SHARE = 0.1
@@ -42,20 +41,13 @@ SAME_LUMA_QUANTILE = 0.97
 SAME_LUMA_ERROR = 0.05
 
 
-class Hints(NamedTuple):
-    """Strokes are chroma at the photo's size, with a plane of weights in 0..1 that says where it was given.
-
-    A colour version has no weights, and may be smaller.
-    """
-
-    chroma: Array
-    weight: Array | None
-
-
-def read_hints(hints: Picture, cover: Array | None, photo: Array, alpha: Array | None, kind: HintsKind) -> Hints:
+def read_hints(
+    hints: Picture, cover: Array | None, photo: Array, alpha: Array | None, kind: HintsKind
+) -> tuple[Array, Array | None]:
     """Find the chroma that display-encoded RGB `hints` of any size ask for in a YCbCr `photo`.
 
-    `cover` is the alpha of the hints, and `alpha` is that of the photo.
+    `cover` is the alpha of the hints, and `alpha` is that of the photo. Strokes are returned at the photo's size, with
+    a plane of weights in 0..1 that says where they lie. A colour version has no weights, and may be smaller.
     """
     full_copy = defer(to_ycc, hints)
     if cover is not None and kind != "colours" and _is_layer(cover, alpha):
@@ -67,8 +59,9 @@ def read_hints(hints: Picture, cover: Array | None, photo: Array, alpha: Array |
     is_thumbnail = copy.shape[2] < THUMBNAIL_WIDTH * photo.shape[2]
     if kind == "colours" or (kind == "auto" and _is_colour_version(copy, beneath, alpha, is_thumbnail)):
         log.info("colorize: the hints are a colour version of the picture")
-        return Hints(copy[1:], None)
-    return _resize_strokes(copy, find_strokes(copy, beneath, alpha), photo)
+        return copy[1:], None
+    chroma, weight = _resize_strokes(copy, find_strokes(copy, beneath, alpha), photo)
+    return chroma, weight * as_float(weight > SOLID_COVER) if float(weight.max()) > SOLID_COVER else weight
 
 
 def _is_layer(cover: Array, alpha: Array | None) -> bool:
@@ -84,14 +77,14 @@ def _weigh_chroma(ycc: Values, weight: Value) -> Values:
     return cb * weight, cr * weight, weight
 
 
-def _resize_strokes(ycc: Picture, weight: Picture, photo: Array) -> Hints:
+def _resize_strokes(ycc: Picture, weight: Picture, photo: Array) -> tuple[Array, Array]:
     """Resize the chroma by its weight, so that unpainted pixels do not dilute it."""
     totals = kernels.resize(defer(_weigh_chroma, ycc, weight), size_of(photo))
     painted_share = float(totals[2].mean())
     if painted_share == 0:
         raise LumakitError(NONE_FOUND)
     log.info("colorize: strokes cover %.1f%% of the picture", 100 * painted_share)
-    return Hints(totals[:2] / maximum(totals[2], 1e-6), totals[2])
+    return totals[:2] / maximum(totals[2], 1e-6), totals[2]
 
 
 def _is_colour_version(copy: Array, photo: Array, alpha: Array | None, is_thumbnail: bool) -> bool:

@@ -36,10 +36,14 @@ NEUTRAL_RADIUS = 2
 
 # Luma noise above this is more than rounding to 8 bits explains, so the copy counts as compressed.
 LOSSY_NOISE = 0.003
-# Compression rings around strokes for as far as its blocks reach: in JPEG 8 pixels, and more for chroma, which is
-# stored at half size. Within that, a change of colour below this share of the strongest one is ringing.
-RINGING_RADIUS = 12
-RINGING_SHARE = 0.4
+# Compression rings around strokes for as far as its blocks reach: in JPEG 8 pixels for luma, and more for chroma,
+# which is stored at half size. Within that, a change below these shares of the strongest one is ringing.
+COLOUR_RINGING_RADIUS = 12
+COLOUR_RINGING_SHARE = 0.4
+LUMA_RINGING_RADIUS = 8
+LUMA_RINGING_SHARE = 0.3
+# Compression also rings around the photo's own edges, so a neutral stroke has to differ by more.
+MIN_LOSSY_LUMA_CHANGE = 0.05
 
 # The share of a 3×3 square that a stroke must fill. A line one pixel wide does, and a speck or two does not.
 MIN_STROKE_COVER = 0.25
@@ -60,7 +64,9 @@ def find_strokes(copy: Array, photo: Array, alpha: Array | None) -> Array:
     neutral = luma_change > MIN_LUMA_CHANGE + LUMA_NOISE_MARGIN * luma_noise
     neutral &= kernels.dilate(colour_change, NEUTRAL_RADIUS) < MAX_NEUTRAL_COLOUR + colour_margin
     if luma_noise > LOSSY_NOISE:
-        coloured &= colour_change > RINGING_SHARE * kernels.dilate(colour_change, RINGING_RADIUS)
+        coloured &= colour_change > COLOUR_RINGING_SHARE * kernels.dilate(colour_change, COLOUR_RINGING_RADIUS)
+        strongest_change = kernels.dilate(maximum(luma_change, colour_change), LUMA_RINGING_RADIUS)
+        neutral &= luma_change > MIN_LOSSY_LUMA_CHANGE + LUMA_RINGING_SHARE * strongest_change
 
     strokes = as_float(coloured | neutral)
     if alpha is not None:

@@ -5,7 +5,7 @@ from lumakit.ops.analysis.flow import FlowEstimator, distance_outside, flow_to_c
 from lumakit.ops.commands.colorize.params import Colorize
 from lumakit.ops.filters import domain
 from lumakit.ops.filters.pyramids import downscale_to
-from lumakit.ops.kernels.arrays import as_float, size_of, stack_planes
+from lumakit.ops.kernels.arrays import as_float, size_of
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import exp
 from lumakit.ops.kernels.types import Array, Value, Values
@@ -22,16 +22,15 @@ CARRIED_CONFIDENCE = 100
 
 def carry_change(change: Array, old_luma: Array, new_luma: Array, flow: FlowEstimator, params: Colorize) -> Array:
     """Move the last frame's change of chroma onto this frame. The change and both lumas have one size."""
-    old, new = (downscale_to(stack_planes(luma, luma, luma), FLOW_SIDE) for luma in (old_luma, new_luma))
-    old_input = flow.prepare(old)
-    new_input = flow.prepare(new)
+    old, new = (downscale_to(luma, FLOW_SIDE) for luma in (old_luma, new_luma))
+    old_input, new_input = flow.prepare(old), flow.prepare(new)
     backward = flow.estimate(new_input, old_input, new)
     forward = flow.estimate(old_input, new_input, new)
 
     source = flow_to_coordinates(backward, new)
     height, width = size_of(new)
     trust = _trust_in_flow(
-        new[0], kernels.warp(old[0], source), source, kernels.warp(forward, source), backward, (width, height)
+        new, kernels.warp(old, source), source, kernels.warp(forward, source), backward, (width, height)
     )
     is_trusted = kernels.resize(as_float(trust > MIN_TRUST), size_of(new_luma), "nearest")
 
