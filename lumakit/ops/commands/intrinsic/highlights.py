@@ -9,16 +9,15 @@ goes from false to true.
 """
 
 from lumakit.ops import kernels
-from lumakit.ops.commands.intrinsic.gloss import find_glossy_places, find_subject
 from lumakit.ops.commands.intrinsic.hues import look_up_hue, measure_hues
 from lumakit.ops.commands.intrinsic.params import Intrinsic
 from lumakit.ops.filters.colour import max_channel, min_channel
-from lumakit.ops.filters.morphology import opening
+from lumakit.ops.filters.morphology import closing, opening
 from lumakit.ops.filters.pyramids import blur, downscale_to
 from lumakit.ops.kernels.arrays import size_of, stack_planes
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, maximum, minimum, smoothstep
+from lumakit.ops.kernels.maths import clip, maximum, minimum, mix, smoothstep
 from lumakit.ops.kernels.types import Array, Operand, Value, Values
 
 # The long side, in pixels, at which the surroundings are measured. Radii and blurs below are in pixels of that size.
@@ -47,6 +46,18 @@ BLEACHED_DIVISOR = 30
 RISE_SHARE = (0.5, 0.9)
 RISE_FLOOR = 0.005
 
+# The radius of a dark detail, and the blur over which their depths are averaged, which reaches past a highlight.
+DETAIL_RADIUS = 4
+CLUTTER_BLUR = 10
+# The mean depth of dark details, with white at 1, over which a surface goes from patterned to smooth. On the subject
+# that allows for eyes and seams. Elsewhere hardly more than one 8-bit code is tolerated.
+SUBJECT_CLUTTER = (0.032, 0.016)
+BACKGROUND_CLUTTER = (0.008, 0.003)
+# A place counts as subject as its probability rises over this range, so that a doubtful part is not half treated.
+LIKELY_SUBJECT = (0.15, 0.5)
+# Holes and dents of up to this radius are closed. A network is often unsure inside a subject, not least on its shine.
+HOLE_RADIUS = 24
+
 # The brightest channel counts as clipped. Cameras roll off towards white, so that begins well below 1.
 CLIPPED = (0.85, 0.99)
 # The surroundings' whiteness at which a surface is deep in colour, and not pale like skin.
@@ -73,13 +84,15 @@ def remove_highlights(image: Picture, subject: Picture, sky: Picture, params: In
     without_broad = opening(whiteness, broad_radius)
 
     baseline = blur(kernels.dilate(without_sharp, RIM_RADIUS), MAP_BLUR)
-    is_subject = find_subject(small, subject)
+    is_subject = closing(smoothstep(*LIKELY_SUBJECT, kernels.resize(subject, size_of(small))), HOLE_RADIUS)
     # Behind a subject, a broad pale patch is more often something out of focus than sheen.
     sheen = _find_sheen(without_sharp, without_broad) * (is_subject + 1 - float(is_subject.max()))
     is_bleached = _find_bleached(small, without_sharp - without_broad)
     peaks = whiteness - without_broad
     adds_light = _find_added_light(small, peaks, broad_radius)
-    is_removable = find_glossy_places(small, is_subject, sky) * adds_light * (1 - is_bleached)
+    # Clouds are white added to a colour too, but the sky has no surface to be glossy.
+    is_surface = 1 - kernels.resize(sky, size_of(small))
+    is_removable = is_surface * _find_smooth(small, is_subject) * adds_light * (1 - is_bleached)
     maps = stack_planes(baseline, sheen, is_removable), *measure_hues(small, peaks)
     amounts = params.sharp_highlights, params.broad_highlights
     return defer(_subtract_white, image, *map(Upsampled, maps), amounts, params.threshold)
@@ -90,6 +103,17 @@ def _find_sheen(without_sharp: Array, without_broad: Array) -> Array:
     patches = maximum(without_sharp - without_broad, 0)
     whitest_nearby = kernels.dilate(without_sharp, max(1, max(size_of(patches)) // SHEEN_CHECK_DIVISOR))
     return blur(patches * smoothstep(*SHEEN_WHITENESS, whitest_nearby), SHEEN_BLUR)
+
+
+def _find_smooth(image: Array, is_subject: Array) -> Array:
+    """Return a mask of smooth surfaces. Gloss only adds light, while foliage and print have dark details too.
+
+    The subject gets the benefit of the doubt, since its shine is what people want removed.
+    """
+    # A detail is dark only if both channels say so. A border between two colours often dips in one of them.
+    planes = (blur(plane, NOISE_BLUR) for plane in (min_channel(image), max_channel(image)))
+    clutter = blur(minimum(*(closing(plane, DETAIL_RADIUS) - plane for plane in planes)), CLUTTER_BLUR)
+    return mix(smoothstep(*BACKGROUND_CLUTTER, clutter), smoothstep(*SUBJECT_CLUTTER, clutter), is_subject)
 
 
 def _find_added_light(image: Array, peaks: Array, radius: int) -> Array:

@@ -7,8 +7,7 @@ albedo flat, one that keeps shading smooth, and the ℓ1 norm of the albedo.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lumakit.ops.commands.intrinsic.smoothness import MAX_SMOOTHNESS
-from lumakit.ops.kernels.arrays import full_like, stack_planes
+from lumakit.ops.kernels.arrays import stack_planes
 from lumakit.ops.kernels.fuse import Stencil, pixelwise
 from lumakit.ops.kernels.maths import clip, exp
 from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
@@ -71,28 +70,20 @@ def take_step(
 
 
 @pixelwise
-def _refining_step(
-    current: tuple[Neighbours, ...], previous: Values, picture: Values, links: tuple[Neighbours, ...]
-) -> Values:
+def _refining_step(current: tuple[Neighbours, ...], previous: Values, picture: Values) -> Values:
     differences = [tuple(centre - side for side in sides) for centre, *sides in current]
-    # Each pixel holds its links to the left and upwards. The other two are held by its neighbours.
-    across, down = links
-    shading_links = (across.centre, across.right, down.centre, down.below)
     centres = tuple(plane.centre for plane in current)
-    return take_step(centres, previous, differences, picture, shading_links, REFINING_WEIGHTS)
+    return take_step(centres, previous, differences, picture, shading_links=(1, 1, 1, 1), weights=REFINING_WEIGHTS)
 
 
-def refine_shading(
-    log_image: Array, log_shading: Array, intensity: Array, smoothness: Array | None, steps: int
-) -> Array:
+def refine_shading(log_image: Array, log_shading: Array, intensity: Array, steps: int) -> Array:
     """Return the log shading after `steps` steps from a global solution, with four neighbours to each pixel.
 
-    `intensity`, with white at 1, weighs the data term. `smoothness` is from `smoothness_from_depth`, or None for even.
+    `intensity`, with white at 1, weighs the data term.
     """
-    links = full_like(log_image[:2], 1) if smoothness is None else smoothness / MAX_SMOOTHNESS
     picture = stack_planes(log_image, intensity.clip(0, 1))
     current = stack_planes(log_image - log_shading, log_shading)
     previous = current
     for _ in range(steps):
-        previous, current = current, _refining_step(Stencil(current), previous, picture, Stencil(links))
+        previous, current = current, _refining_step(Stencil(current), previous, picture)
     return current[-1]

@@ -78,23 +78,20 @@ class Features(NamedTuple):
 def estimate_shading(diffuse: Picture, alpha: Array | None, nearness: Picture | None, params: Intrinsic) -> Picture:
     """Return the shading of linear RGB `diffuse`, up to a scale. `nearness` is in 0..1, or None if it is not known."""
     small = maximum(downscale_to(diffuse, WORKING_SIDE), 0)
-    smoothness = None if nearness is None else smoothness_from_depth(nearness, size_of(small))
     white = opaque_quantile(small, alpha, WHITE_QUANTILE) + 1e-9
     noise_floor = NOISE_FLOOR * white
     planes = _features(small, noise_floor)
     is_measured = (to_host(planes[3]) > 0.5) & find_opaque(alpha, size_of(small))
     features = Features(planes[0], planes[1:3], planes[3], is_measured)
 
-    links, flows = _link_neighbours(features, smoothness, params.colour_edge)
+    links, flows = _link_neighbours(features, nearness, params.colour_edge)
     anchor = features.is_lit * EVEN_LIGHT_WEIGHT + 1e-9
     log_shading = poisson.solve(anchor, poisson.negative_divergence(flows)[None], links, SOLVER_CYCLES)[0]
     if params.flatness:
         log_shading = _pull_albedos_together(log_shading, features, anchor, links, params.flatness)
 
     floor = noise_floor / INTENSITY_FLOOR_DIVISOR
-    log_shading = ipiano.refine_shading(
-        log(small + floor), log_shading, small.mean(0) / white, smoothness, params.iterations
-    )
+    log_shading = ipiano.refine_shading(log(small + floor), log_shading, small.mean(0) / white, params.iterations)
     is_even_colour = minimum(links[0], links[1]).clip(0, 1)
     solution = stack_planes(log_shading, features.log_intensity, is_even_colour)
     return defer(_enlarge_shading, diffuse, Upsampled(solution), floor)
@@ -115,19 +112,17 @@ def _features(linear: Values, noise_floor: Value) -> Values:
     return log_intensity, red_green, yellow_blue, smoothstep(0, noise_floor / 2, intensity)
 
 
-def _link_neighbours(features: Features, smoothness: Array | None, edge_factor: float) -> tuple[Array, Array]:
+def _link_neighbours(features: Features, nearness: Picture | None, edge_factor: float) -> tuple[Array, Array]:
     """Return the weights w_a + w_s, and w_a times the step of log intensity. Each is two planes: leftwards and up."""
     chromaticity = blur(features.chromaticity, CHROMATICITY_BLUR)
     steps = subsample(_step_from_above(Stencil(chromaticity)))[subsample(features.is_measured)]
     median_step = float(np.median(steps)) if steps.size else 0
     colour_edge = max(MIN_COLOUR_EDGE, MEDIAN_STEPS_PER_EDGE * median_step) * edge_factor
-    planes = _links_and_flows(
-        Stencil(features.log_intensity),
-        Stencil(features.is_lit),
-        Stencil(chromaticity),
-        (DEFAULT_SMOOTHNESS, DEFAULT_SMOOTHNESS) if smoothness is None else smoothness,
-        (colour_edge, INTENSITY_EDGE),
+    smoothness = (
+        (DEFAULT_SMOOTHNESS,) * 2 if nearness is None else smoothness_from_depth(nearness, size_of(chromaticity))
     )
+    stencils = map(Stencil, (features.log_intensity, features.is_lit, chromaticity))
+    planes = _links_and_flows(*stencils, smoothness, colour_edge)
     return planes[:2], planes[2:]
 
 
@@ -142,14 +137,12 @@ def _links_and_flows(
     is_lit: Neighbours,
     chromaticity: tuple[Neighbours, ...],
     smoothness: Values,
-    edges: Values,
+    colour_edge: Value,
 ) -> Values:
-    colour_edge, intensity_edge = edges
-
     def link(step: Value, colour_steps: list[Value], other_is_lit: Value, shading_weight: Value) -> Values:
         both_lit = minimum(is_lit.centre, other_is_lit) + 1e-5
         colour_change = sum(colour_step**2 for colour_step in colour_steps) / colour_edge**2
-        albedo_weight = exp(-(colour_change * colour_change) - (step / intensity_edge) ** 4)
+        albedo_weight = exp(-(colour_change * colour_change) - (step / INTENSITY_EDGE) ** 4)
         return both_lit * (albedo_weight + shading_weight), both_lit * albedo_weight * step
 
     left_steps = [plane.centre - plane.left for plane in chromaticity]

@@ -13,7 +13,6 @@ DEFAULT_SMOOTHNESS = 0.03
 # With a depth map, the factor on that across a step or a crease, and what is added to the factor on a plane.
 CREASE_FACTOR = 0.2
 PLANE_BONUS = 3
-MAX_SMOOTHNESS = (CREASE_FACTOR + PLANE_BONUS) * DEFAULT_SMOOTHNESS
 
 # In pixels: a blur that keeps the depth map's rounding from looking like creases.
 DEPTH_BLUR = 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lumakit.ops.filters.colour import luma
+from lumakit.ops.filters.colour import luma, squared_distance
 from lumakit.ops.filters.pyramids import blur, blur_reach
 from lumakit.ops.kernels.arrays import full_like
 from lumakit.ops.kernels.fuse import Stencil, pixelwise, planewise
@@ -19,19 +19,13 @@ WELL_EXPOSED_SIGMA = 0.2
 QUALITY_FLOOR = 1e-5
 
 
-def _squared_distance_to_grey(rgb: Values, grey: Value) -> Value:
-    r, g, b = rgb
-    return (r - grey) * (r - grey) + (g - grey) * (g - grey) + (b - grey) * (b - grey)
-
-
 @pixelwise
 def _quality(rgb: Values, grey: Neighbours, exponents: Values) -> Value:
     """Rate a pixel by contrast times saturation times well-exposedness, each raised to its exponent."""
-    r, g, b = rgb
     contrast_exponent, saturation_exponent, exposedness_exponent = exponents
     contrast = abs(grey.left + grey.right + grey.above + grey.below - 4 * grey.centre) + QUALITY_FLOOR
-    saturation = sqrt(_squared_distance_to_grey(rgb, (r + g + b) / 3) / 3) + QUALITY_FLOOR
-    well_exposed = exp(-exposedness_exponent * _squared_distance_to_grey(rgb, 0.5) / (2 * WELL_EXPOSED_SIGMA**2))
+    saturation = sqrt(squared_distance(rgb, [sum(rgb) / 3] * 3) / 3) + QUALITY_FLOOR
+    well_exposed = exp(-exposedness_exponent * squared_distance(rgb, [0.5] * 3) / (2 * WELL_EXPOSED_SIGMA**2))
     return power(contrast, contrast_exponent) * power(saturation, saturation_exponent) * well_exposed + 1e-30
 
 

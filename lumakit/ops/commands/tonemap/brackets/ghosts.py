@@ -30,7 +30,7 @@ UNCLIPPED_WEIGHT = 0.002
 
 
 class Ghosts(NamedTuple):
-    """`agreement` is 1 where an exposure shows the same as the merged picture. Any `patch` is for `add_darker`."""
+    """`agreement` is 1 where an exposure shows the same as the merged picture. Any `patch` is for `add_exposure`."""
 
     agreement: Array
     patch: Array | None

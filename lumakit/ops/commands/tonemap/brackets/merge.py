@@ -15,17 +15,10 @@ import numpy as np
 
 from lumakit.frame import Bracket, Frame, Pixels
 from lumakit.ops import kernels
-from lumakit.ops.commands.tonemap.brackets import alignment
+from lumakit.ops.commands.tonemap.brackets import alignment, weights
 from lumakit.ops.commands.tonemap.brackets.ghosts import Ghosts, find_ghosts
 from lumakit.ops.commands.tonemap.brackets.response import recover_response
-from lumakit.ops.commands.tonemap.brackets.weights import (
-    BURNING_CODES,
-    FADING_CODES,
-    add_brighter,
-    add_darker,
-    finish_merge,
-    start_merge,
-)
+from lumakit.ops.commands.tonemap.brackets.weights import BURNING_CODES, FADING_CODES
 from lumakit.ops.filters.colour import convert_encoding, srgb_to_linear
 from lumakit.ops.filters.pyramids import fit_size
 from lumakit.ops.kernels.arrays import subsample, to_host
@@ -94,13 +87,15 @@ def merge_bracket(frames: Sequence[Frame], stated_exposures: Sequence[float] | N
     order = np.argsort([codes.mean() / _white(codes) for codes in small_codes])
     stated = stated_exposures and [stated_exposures[index] for index in order]
     small_shots = _calibrate([small_codes[index] for index in order], stated, name)
-    ghosts = _find_all_ghosts(small_shots)
+    _, ghosts = _merge_shots(small_shots, known_ghosts={})
 
     shots = [
         shot._replace(codes=all_codes[index], motion=alignment.rescale_motion(shot.motion, small_size, size))
         for shot, index in zip(small_shots, order, strict=True)
     ]
-    radiance = _merge_shots(shots, ghosts)
+    merged, _ = _merge_shots(shots, ghosts)
+    # It lies in memory as planes, so that a scene can use it without a copy.
+    radiance = np.moveaxis(to_host(compute(merged)), 0, 2)
     frame = frames[order[len(order) // 2]]
     pixels = radiance[..., :1].copy() if all(member.is_grey for member in frames) else radiance
     if frame.has_alpha:
@@ -168,38 +163,23 @@ def _calibrate(codes: Sequence[Pixels], stated: Sequence[float] | None, name: st
     ]
 
 
-def _start_with_middle(shots: Sequence[_Shot]) -> Picture:
+def _merge_shots(shots: Sequence[_Shot], known_ghosts: dict[int, Ghosts]) -> tuple[Picture, dict[int, Ghosts]]:
+    """Return the radiance, and the shots' ghosts. Those not known are found against what has been merged so far."""
     middle = shots[len(shots) // 2]
-    return defer(start_merge, middle.read_light(), middle.light_between(FADING_CODES))
-
-
-def _add_shot(merged: Picture, light: Picture, shot: _Shot, last_exposure: float, ghosts: Ghosts) -> Picture:
-    fading, burning = shot.light_between(FADING_CODES), shot.light_between(BURNING_CODES)
-    agreement = Upsampled(ghosts.agreement)
-    if shot.exposure > last_exposure:
-        return defer(add_brighter, merged, light, shot.exposure, fading, agreement)
-    patch = NO_PATCH if ghosts.patch is None else Upsampled(ghosts.patch)
-    return defer(add_darker, merged, light, (shot.exposure, last_exposure), fading, burning, agreement, patch)
-
-
-def _find_all_ghosts(shots: Sequence[_Shot]) -> dict[int, Ghosts]:
-    """Merge the reduced shots, holding each against what has been merged before it."""
-    merged = _start_with_middle(shots)
-    ghosts = {}
+    merged = defer(weights.start_merge, middle.read_light(), middle.light_between(FADING_CODES))
+    ghosts = dict(known_ghosts)
     for index, neighbour in _outwards(len(shots)):
-        shot, last_exposure = shots[index], shots[neighbour].exposure
-        light = compute(shot.read_light())
-        overlap = alignment.find_overlap(shot.motion, shot.size)
-        burning = shot.light_between(BURNING_CODES)
-        ghosts[index] = find_ghosts(compute(merged)[:3], light, (shot.exposure, last_exposure), burning, overlap)
-        merged = _add_shot(merged, light, shot, last_exposure, ghosts[index])
-    return ghosts
-
-
-def _merge_shots(shots: Sequence[_Shot], ghosts: dict[int, Ghosts]) -> Pixels:
-    """The result lies in memory as planes, so that a scene can use it without a copy."""
-    merged = _start_with_middle(shots)
-    for index, neighbour in _outwards(len(shots)):
-        merged = _add_shot(merged, shots[index].read_light(), shots[index], shots[neighbour].exposure, ghosts[index])
-    doubtful_light = float(shots[len(shots) // 2].curves[1, DOUBTFUL_COLOUR_STEPS])
-    return np.moveaxis(to_host(compute(defer(finish_merge, merged, doubtful_light))), 0, 2)
+        shot = shots[index]
+        light = shot.read_light()
+        fading, burning = shot.light_between(FADING_CODES), shot.light_between(BURNING_CODES)
+        exposures = shot.exposure, shots[neighbour].exposure
+        if index not in ghosts:
+            merged, light = compute(merged), compute(light)
+            overlap = alignment.find_overlap(shot.motion, shot.size)
+            ghosts[index] = find_ghosts(merged[:3], light, exposures, burning, overlap)
+        agreement, patch = ghosts[index]
+        if index > neighbour:
+            exposures = shot.exposure, 0  # A longer exposure has nothing to show where the last one is burnt out.
+        filling = NO_PATCH if patch is None else Upsampled(patch)
+        merged = defer(weights.add_exposure, merged, light, exposures, fading, burning, Upsampled(agreement), filling)
+    return defer(weights.finish_merge, merged, float(middle.curves[1, DOUBTFUL_COLOUR_STEPS])), ghosts

@@ -32,23 +32,13 @@ def start_merge(light: Values, fading: Values) -> Values:
 
 
 @pixelwise
-def add_brighter(merged: Values, light: Values, exposure: Value, fading: Values, agreement: Value) -> Values:
-    """Add a longer exposure, which has less noise, as far as it shows the same things."""
-    *radiance, total = merged
-    weight = _weigh(light, exposure, fading)
-    share = agreement * weight / (total + weight + 1e-12)
-    channels = [mix(old, new / exposure, share) for old, new in zip(radiance, light, strict=True)]
-    return (*channels, total + agreement * weight)
-
-
-@pixelwise
-def add_darker(
+def add_exposure(
     merged: Values, light: Values, exposures: Values, fading: Values, burning: Values, agreement: Value, patch: Values
 ) -> Values:
-    """Add a shorter exposure. It takes over wherever the last one is burnt out, whether it agrees or not.
+    """Add an exposure as far as it shows the same things. It takes over wherever the last one is burnt out.
 
-    `exposures` are its own and the last one's. `patch` is a radiance and its opacity, which cover whatever has moved
-    in front of such a highlight.
+    `exposures` are its own and the last one's, which is 0 if it is not to take over. `patch` is a radiance and its
+    opacity, which cover whatever has moved in front of such a highlight.
     """
     *radiance, total = merged
     *filling, opacity = patch
