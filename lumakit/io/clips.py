@@ -10,12 +10,15 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, TYPE_CHECKING, Literal
 
+import cv2
+
 from lumakit.errors import FileError, cause_of
-from lumakit.frame import Frame
+from lumakit.frame import Frame, Pixels
 from lumakit.io import formats
 from lumakit.io.image import animation, decoders, raw
 from lumakit.io.image.cut_off import refuse_if_cut_off
 from lumakit.io.image.signatures import HEAD_BYTES, PictureKind, detect_kind
+from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import ReadSettings, SizeLimitError
 from lumakit.io.streams import name_input
 
@@ -25,6 +28,13 @@ if TYPE_CHECKING:
     from lumakit.io.video.reader import VideoReader
 
 log = logging.getLogger(__name__)
+
+# The quarter turns undo each other, and every other orientation undoes itself.
+INVERSE_ORIENTATIONS = {6: 8, 8: 6}
+# Photos are compared at this size, at which noise and a shaking hand do not show.
+THUMBNAIL_SIZE = (32, 32)
+# Photos that correlate less than this do not show the same view.
+MIN_CORRELATION = 0.3
 
 
 @dataclass
@@ -86,17 +96,17 @@ def _read_member(path: str, settings: ReadSettings) -> Frame | None:
 
 def _read_sequence(name: str, paths: Sequence[str], settings: ReadSettings, indexes: list[int]) -> Iterator[Frame]:
     """`indexes` gets each frame's place among `paths`. The frames follow each other without gaps in time."""
-    first_size = None
+    last = None
     skipped = []
     for index, path in enumerate(paths):
         frame = _read_member(path, settings)
         if frame is None:
             skipped.append(path)
             continue
-        first_size = first_size or frame.size
-        if frame.size != first_size:
-            cause = f"it is {format_size(frame.size)}, but the first frame is {format_size(first_size)}"
+        if last and (frame := turn_like(frame, last, path)).size != last.size:
+            cause = f"it is {format_size(frame.size)}, but the first frame is {format_size(last.size)}"
             raise FileError(path, f"{cause}; pictures that are read as one clip must all have the same size")
+        last = frame
         time = len(indexes) / settings.rate
         indexes.append(index)
         yield replace(frame, time=time, duration=1 / settings.rate)
@@ -105,6 +115,37 @@ def _read_sequence(name: str, paths: Sequence[str], settings: ReadSettings, inde
     if skipped:
         message = "%s: skipped %d of %d frames that cannot be read, starting with %s"
         log.warning(message, name, len(skipped), len(paths), skipped[0])
+
+
+def turn_like(frame: Frame, other: Frame, name: str) -> Frame:
+    """Give a photo the orientation of another of its set, if only their tags differ.
+
+    A camera that points straight up or down cannot tell which way it is held, so its tag flips between photos.
+    """
+    own, wanted = frame.metadata.orientation, other.metadata.orientation
+    if own == wanted:
+        return frame
+
+    def turn(pixels: Pixels) -> Pixels:
+        return turn_upright(turn_upright(pixels, INVERSE_ORIENTATIONS.get(own, own)), wanted)
+
+    pixels = turn(frame.pixels)
+    if pixels.shape[:2] != other.size:
+        return frame
+    # If both fit, the camera may really have been turned over.
+    if frame.size == other.size:
+        as_tagged, as_turned = (_correlate(candidate, other.pixels) for candidate in (frame.pixels, pixels))
+        if as_turned < max(as_tagged, MIN_CORRELATION):
+            return frame
+    log.warning("%s: its orientation tag differs from the rest of its set, so it is turned like them", name)
+    gain_map = frame.gain_map and replace(frame.gain_map, codes=turn(frame.gain_map.codes))
+    return replace(frame, pixels=pixels, gain_map=gain_map, metadata=replace(frame.metadata, orientation=wanted))
+
+
+def _correlate(*pictures: Pixels) -> float:
+    """How alike two pictures are, up to 1, whatever their exposures."""
+    small = (cv2.resize(pixels[..., 0], THUMBNAIL_SIZE, interpolation=cv2.INTER_AREA) for pixels in pictures)
+    return cv2.matchTemplate(*(values.astype("float32") for values in small), cv2.TM_CCOEFF_NORMED).item()
 
 
 def format_size(size: tuple[int, int]) -> str:

@@ -5,11 +5,13 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 from lumakit.batch.jobs import Source
 from lumakit.batch.options import BracketLength
 from lumakit.batch.plan.inputs import FoundSource
+from lumakit.batch.plan.rollover import order_as_shot
 from lumakit.io import formats, numbering
 
 if TYPE_CHECKING:
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 MAX_PAUSE_SECONDS = 2
 # Exposures within this many stops are the same one again. Cameras bracket in steps of a third or more.
 SAME_EXPOSURE_STOPS = 0.2
+# So many exposures of a bracket may be alike. More are a burst.
+MAX_EQUAL_EXPOSURES = 3
 # A run that spans fewer stops is a burst in changing light. Three exposures a third apart span more.
 MIN_SPAN_STOPS = 0.5
 # An error names up to this many files, and otherwise the first and the last few.
@@ -42,7 +46,7 @@ def group_brackets(found: Iterable[FoundSource], length: BracketLength) -> Itera
 
     for pictures in series.values():
         by_path = {picture.source.path: picture for picture in pictures}
-        paths = sorted(by_path, key=numbering.natural_sort_key)
+        paths = order_as_shot(sorted(by_path, key=numbering.natural_sort_key))
         for run in _find_runs(paths) if length == "auto" else _cut_runs(paths, length):
             first = by_path[run[0]]
             is_lone = length == "auto" and len(run) == 1
@@ -71,37 +75,59 @@ def _find_runs(paths: Sequence[str]) -> Iterator[Sequence[str]]:
     """Cut the pictures into brackets and lone photos, by their EXIF."""
     from lumakit.io.metadata.capture import find_capture  # It loads NumPy, which other runs are planned without.
 
-    runs: list[dict[str, Capture]] = [{}]
+    bursts: list[dict[str, Capture]] = []
+    last = None
     for path in paths:
         capture = find_capture(path) if os.path.isfile(path) else None
         if capture is None:
             yield [path]
-            runs.append({})
-        elif _continues(list(runs[-1].values()), capture):
-            runs[-1][path] = capture
+        elif last and _follows_at_once(last, capture):
+            bursts[-1][path] = capture
         else:
-            runs.append({path: capture})
-    for run in runs:
-        if any(_stops_between(a, b) >= MIN_SPAN_STOPS for a in run.values() for b in run.values()):
-            yield list(run)
-        else:
-            yield from ([path] for path in run)
+            bursts.append({path: capture})
+        last = capture
+    for burst in bursts:
+        names, shots = list(burst), list(burst.values())
+        while shots:
+            count = next((index for index in range(1, len(shots)) if _starts_anew(shots, index)), len(shots))
+            is_bracket = any(_stops_between(a, b) >= MIN_SPAN_STOPS for a, b in combinations(shots[:count], 2))
+            yield from [names[:count]] if is_bracket else ([name] for name in names[:count])
+            del names[:count], shots[:count]
 
 
 def _stops_between(first: "Capture", second: "Capture") -> float:
     return abs(math.log2(second.exposure / first.exposure))
 
 
-def _continues(run: Sequence["Capture"], capture: "Capture") -> bool:
-    """Whether a photo follows the run at once, from the same camera, with an exposure that the run lacks."""
-    if not run or run[-1].setup != capture.setup:
+def _is_same_exposure(first: "Capture", second: "Capture") -> bool:
+    return _stops_between(first, second) <= SAME_EXPOSURE_STOPS
+
+
+def _follows_at_once(last: "Capture", capture: "Capture") -> bool:
+    """Whether a photo comes from the same camera, without a pause. A camera that tilts may swap width and height."""
+    if sorted(last.setup) != sorted(capture.setup):
         return False
-    last = run[-1]
-    if last.time and capture.time:
-        # Cameras differ in whether they note when the shutter opened or when it closed.
-        pause = abs((capture.time - last.time).total_seconds()) - max(last.seconds, capture.seconds)
-        if pause > MAX_PAUSE_SECONDS:
-            return False
+    if not last.time or not capture.time:
+        return True
+    # Cameras differ in whether they note when the shutter opened or when it closed. To reduce the noise of a long
+    # exposure, they then take a dark one that lasts as long.
+    busy_seconds = 2 * max(last.seconds, capture.seconds)
+    return abs((capture.time - last.time).total_seconds()) <= busy_seconds + MAX_PAUSE_SECONDS
+
+
+def _starts_anew(shots: Sequence["Capture"], index: int) -> bool:
+    """Whether the photo at `index` cannot belong to the bracket that all those before it form."""
+    run, capture = shots[:index], shots[index]
     # Where the camera metered two photos alike, their exposures differ only because their subjects do.
-    is_metered_alike = capture.metered_bias is not None and capture.metered_bias in [shot.metered_bias for shot in run]
-    return not is_metered_alike and all(_stops_between(shot, capture) > SAME_EXPOSURE_STOPS for shot in run)
+    if capture.metered_bias is not None and capture.metered_bias in [shot.metered_bias for shot in run]:
+        return True
+    twin_count = sum(_is_same_exposure(shot, capture) for shot in run)
+    if not twin_count:
+        return False
+    # An exposure comes again where the shutter is at its limit, so it is then the bracket's shortest or longest.
+    # Otherwise the next bracket has begun, as it has if its second exposure is this bracket's second too.
+    ends = (extreme(run, key=lambda shot: shot.exposure) for extreme in (min, max))
+    if twin_count >= MAX_EQUAL_EXPOSURES or not any(_is_same_exposure(end, capture) for end in ends):
+        return True
+    following = shots[index : index + 2]
+    return index > twin_count and len(following) == 2 and all(map(_is_same_exposure, run, following))

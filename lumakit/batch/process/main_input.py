@@ -12,7 +12,7 @@ from lumakit.batch.jobs import Job, Recipe
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Primaries
 from lumakit.io import formats
-from lumakit.io.clips import Clip, format_size, open_clip
+from lumakit.io.clips import Clip, format_size, open_clip, turn_like
 from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.metadata.capture import find_capture, read_capture
 from lumakit.io.metadata.icc import read_primaries, remove_colour_space
@@ -93,6 +93,9 @@ def _merge_files(paths: Sequence[str], settings: ReadSettings) -> Frame:
 
     with ThreadPoolExecutor(max(settings.threads, 1), "read") as pool:
         frames = list(pool.map(partial(_read_exposure, settings=settings), paths))
+    orientations = [frame.metadata.orientation for frame in frames]
+    usual = frames[orientations.index(max(orientations, key=orientations.count))]
+    frames = [turn_like(frame, usual, path) for path, frame in zip(paths, frames, strict=True)]
     if len({frame.size for frame in frames}) > 1:
         sizes = ", ".join(f"{path} is {format_size(frame.size)}" for path, frame in zip(paths, frames, strict=True))
         raise FileError(paths[0], f"the pictures of a bracket must have one size, but {sizes}")
