@@ -27,6 +27,8 @@ ROOT = Path(__file__).parent.parent
 COMMAND = str(Path(sys.executable).with_name("lumakit"))
 # Property tests try the same examples in every run.
 seeded = settings(derandomize=True, max_examples=300, deadline=None, database=None)
+on_windows = pytest.mark.skipif(sys.platform != "win32", reason="this is for Windows")
+on_posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such thing")
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
 
 
@@ -81,7 +83,7 @@ def slow_bilateral(x, guide, spatial_sigma, tonal_sigma):
 
 def listing(folder="."):
     """Name every file under a folder, hidden ones too."""
-    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if not path.is_dir())
 
 
 def rows(report):

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,9 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = [
     pytest.param(kind, text, id=f"{page.stem}-{number}")
     for page in PAGES
-    for number, (kind, text) in enumerate(re.findall(r"(?ms)^```(sh|python|make|crontab)\n(.*?)^```", page.read_text()))
+    for number, (kind, text) in enumerate(
+        re.findall(r"(?ms)^```(sh|python|make|crontab)\n(.*?)^```", page.read_text("utf-8"))
+    )
 ]
 
 
@@ -32,13 +35,15 @@ def test_an_example_runs_and_writes_something(kind, text, inputs, here, request)
     for program in ("ffmpeg", "make"):
         if program in (kind, *text.split()) and not shutil.which(program):
             pytest.skip(f"{program} is not installed")
-    environment = os.environ | {"PATH": f"{Path(COMMAND).parent}:{os.environ['PATH']}"}
+    if kind != "python" and sys.platform == "win32":
+        pytest.skip("this example is for a POSIX shell")
+    environment = os.environ | {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
     if "$SCHEDULER" in text:
         environment["SCHEDULER"] = request.getfixturevalue("cluster")[0]
     shutil.copytree(inputs, work := here / "work")
     commands = {
         "sh": ["bash", "-eo", "pipefail", "-c", text],
-        "python": ["python", "-c", text],
+        "python": [sys.executable, "-c", text],
         "make": ["make", "-j2", "-f", "-"],
         "crontab": ["sh", "-c", text.split(None, 5)[-1].replace("$HOME", str(work))],
     }
@@ -51,10 +56,10 @@ def test_an_example_runs_and_writes_something(kind, text, inputs, here, request)
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text())
+    targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_reference_is_current_and_every_command_has_a_page():
-    assert reference.PAGE.read_text() == reference.format_page(), "run make docs"
+    assert reference.PAGE.read_text("utf-8") == reference.format_page(), "run make docs"
     assert {page.stem for page in (ROOT / "docs/commands").iterdir()} == {*OPS, "run", "measure"}

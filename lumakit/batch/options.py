@@ -128,6 +128,9 @@ class RunOptions(Params):
 
     update: bool = param(False, "Skip files whose inputs and settings have not changed since the last run.")
     no_clobber: bool = param(False, "Skip files whose outputs already exist.")
+    min_age: float = param(
+        0.0, "Leave files that changed less than this many seconds ago for the next run. They may still be arriving.", 0
+    )
     fail_fast: bool = param(False, "Start no more files after one has failed.")
     report: str | None = param(
         None, "Write one line of JSON for each input to this file, or to standard output with -."

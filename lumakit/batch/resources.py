@@ -1,54 +1,32 @@
 """What this machine has, found without importing anything heavy, and how a process is set up to use it."""
 
-import ctypes
 import gc
-import glob
 import os
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
+
+from lumakit import system
+from lumakit.batch import cgroups
 
 # New objects between garbage collections. Few are ever garbage, so collecting at Python's usual rate is wasted.
 GC_THRESHOLD = 20_000
-# Bytes of freed memory that the allocator keeps for the next array, and does not return to the system.
-KEPT_HEAP_BYTES = 1 << 30
-# The parameters of glibc's mallopt, from malloc.h.
-M_TRIM_THRESHOLD = -1
-M_MMAP_MAX = -4
-M_ARENA_MAX = -8
-
-
-def _read_numbers(path: str, pattern: str = r"\d+") -> list[int]:
-    """Return the numbers that match in a system file, or none where there is no such file."""
-    try:
-        return [int(number) for number in re.findall(pattern, Path(path).read_text())]
-    except OSError:
-        return []
 
 
 def count_cores() -> int:
     """Count the cores that this process may use, by its affinity and its container's quota."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    match _read_numbers("/sys/fs/cgroup/cpu.max"):
-        case [quota, period]:
-            return max(1, min(allowed, round(quota / period)))
-        case _:
-            return allowed
+    return max(1, round(min([system.count_allowed_cores(), *cgroups.list_core_quotas()])))
 
 
 def free_memory() -> int:
     """Return the bytes that can be taken without swapping or passing a container's limit."""
-    on_machine = [1024 * kilobytes for kilobytes in _read_numbers("/proc/meminfo", r"MemAvailable:\s+(\d+)")]
-    used = sum(_read_numbers("/sys/fs/cgroup/memory.stat", r"(?m)^anon (\d+)"))
-    in_container = [limit - used for limit in _read_numbers("/sys/fs/cgroup/memory.max")]
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return min(on_machine + in_container, default=installed // 2)
+    import psutil
+
+    return min([psutil.virtual_memory().available, *cgroups.list_memory_left()])
 
 
 def count_gpus() -> int:
-    """Count the NVIDIA GPUs that there seem to be. /dev/dxg is how WSL shows one."""
-    present = len(glob.glob("/dev/nvidia[0-9]*")) or int(os.path.exists("/dev/dxg"))
+    """Count the NVIDIA GPUs that there seem to be."""
+    present = system.count_nvidia_cards()
     selection = os.environ.get("CUDA_VISIBLE_DEVICES")
     if selection is None:
         return present
@@ -68,12 +46,7 @@ def prepare_process() -> None:
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     gc.set_threshold(GC_THRESHOLD)
-    with suppress(AttributeError, OSError):
-        # glibc returns each large array to the system, and faults in every page of the next. Keep them instead.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_TRIM_THRESHOLD, KEPT_HEAP_BYTES)
-        mallopt(M_MMAP_MAX, 0)
-        mallopt(M_ARENA_MAX, 1)
+    system.keep_freed_memory()
 
 
 @contextmanager

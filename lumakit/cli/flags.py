@@ -33,6 +33,7 @@ METAVARS = {
     "list_encoding": "NAME",
     "report": "FILE",
     "depfile": "FILE",
+    "min_age": "SECONDS",
     "encoder_option": "KEY=VALUE",
     "brackets": "N|auto",
     "sweep": "NAME=A,B",

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lumakit import __version__
+from lumakit import __version__, system
 from lumakit.batch import resources
 from lumakit.cli import op_commands, tools
 from lumakit.cli.messages import Console, can_style
@@ -70,6 +70,7 @@ def run_command_line(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     resources.prepare_process()
+    system.set_up_console()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     sys.excepthook = lambda _type, error, _traceback: print(format_traceback(error), end="", file=sys.stderr)
     code = run_command_line(sys.argv[1:])

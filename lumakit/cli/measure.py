@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import typer
 
 from lumakit.batch import resources
-from lumakit.batch.plan.inputs import SideMatcher, SourceSearch
+from lumakit.batch.plan.inputs import SideMatcher, SourceSearch, expand_patterns
 from lumakit.cli.messages import Console, print_table
 from lumakit.errors import EXIT_FAILURE, LumakitError, UsageError, suggestion
 from lumakit.roles import SideInput
@@ -93,7 +93,7 @@ def measure(
     search = SourceSearch(command=None, recursive=recursive, folders_are_clips="warp" in names)
     rows = []
     any_failed = False
-    for source, _ in search.find_sources(results):
+    for source, _ in search.find_sources(expand_patterns(results)):
         try:
             figures = measure_source(names, source, matcher.match(source) if matcher else None)
             rows.append(Row(source.path, figures))

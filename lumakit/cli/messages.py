@@ -69,7 +69,8 @@ class Console(logging.Handler):
         The warnings of the work inside are summed up at the end.
         """
         real_stdout = os.dup(STDOUT_DESCRIPTOR)
-        self._stderr = os.fdopen(os.dup(STDERR_DESCRIPTOR), "w", buffering=1, errors="backslashreplace")
+        real_stderr = os.dup(STDERR_DESCRIPTOR)
+        self._stderr = os.fdopen(real_stderr, "w", buffering=1, encoding=sys.stderr.encoding, errors="backslashreplace")
         elsewhere = STDERR_DESCRIPTOR if self.verbose else os.open(os.devnull, os.O_WRONLY)
         os.dup2(elsewhere, STDOUT_DESCRIPTOR)
         os.dup2(elsewhere, STDERR_DESCRIPTOR)
@@ -80,7 +81,7 @@ class Console(logging.Handler):
                 self._progress_bar.close()
                 self._progress_bar = None
             os.dup2(real_stdout, STDOUT_DESCRIPTOR)
-            os.dup2(self._stderr.fileno(), STDERR_DESCRIPTOR)
+            os.dup2(real_stderr, STDERR_DESCRIPTOR)
             self.sum_up_warnings()
 
     def say(self, text: str, colour: str | None = None) -> None:

@@ -3,23 +3,26 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import filterfalse
 from typing import Any, TypeAlias
 
 import typer
 
+from lumakit import system
 from lumakit.batch.jobs import STANDARD_STREAM, Job, Outcome, Recipe
 from lumakit.batch.options import FileOptions, HdrOptions, PreviewOptions, RunOptions
 from lumakit.batch.plan import recipes
+from lumakit.batch.plan.inputs import expand_patterns
 from lumakit.batch.plan.name_lists import read_name_list
 from lumakit.batch.plan.outputs import OutputNaming
 from lumakit.batch.plan.planner import plan_jobs
 from lumakit.batch.schedule import reports
-from lumakit.batch.schedule.leftovers import end_cleanly_on_signals
+from lumakit.batch.schedule.leftovers import end_cleanly_when_interrupted
 from lumakit.batch.schedule.scheduler import Scheduler
 from lumakit.cli.messages import Console
 from lumakit.configs import settings
 from lumakit.configs.validation import ParamsT, validate
-from lumakit.errors import EXIT_FAILURE, UsageError, escape_unprintable
+from lumakit.errors import EXIT_FAILURE, FileError, UsageError, escape_unprintable
 from lumakit.io import staging, streams
 from lumakit.io.models import registry
 from lumakit.ops.catalog import OPS
@@ -56,7 +59,7 @@ def _build_steps(op: Op | None, given: GivenFlags, max_megabytes: float) -> list
 
 
 def _list_input_names(command: str, given: GivenFlags, files: FileOptions) -> list[str]:
-    names = list(given.get("inputs", ()))
+    names = expand_patterns(given.get("inputs", ()))
     if files.files_from:
         return names + read_name_list(files.files_from, files.max_list_mb, files.list_encoding)
     if not names:
@@ -77,7 +80,7 @@ def _list_shared_inputs(given: GivenFlags, recipe: Recipe) -> list[str]:
 def _print_dry_run(scheduler: Scheduler, jobs: Sequence[Job], console: Console) -> bool:
     """List the jobs that would be done, and return whether all of them can start."""
     can_start = True
-    for job in jobs:
+    for job in filterfalse(scheduler.must_wait, jobs):
         missing = [path for path in job.input_files if path != STANDARD_STREAM and not os.path.exists(path)]
         if job.problem or missing:
             console.error(job.problem or f"{missing[0]}: no such file or directory")
@@ -94,12 +97,14 @@ def _open_report(path: str | None) -> Iterator[Callable[[Job, Outcome], None]]:
     if not path:
         yield lambda job, outcome: None
         return
+    if fault := system.find_name_fault(path):
+        raise FileError(path, f"cannot write: {fault}")
     with ExitStack() as stack:
         with staging.writing_to(path):
             os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
             descriptor = streams.find_descriptor(path)
             destination = path if descriptor is None else os.dup(descriptor)
-            file = stack.enter_context(open(destination, "w", buffering=1))
+            file = stack.enter_context(open(destination, "w", buffering=1, newline="\n"))
 
         def add_line(job: Job, outcome: Outcome) -> None:
             with staging.writing_to(path):
@@ -118,7 +123,7 @@ def _show_outcome(job: Job, outcome: Outcome, console: Console) -> None:
 
 def _run_and_report(scheduler: Scheduler, jobs: Sequence[Job], console: Console) -> list[Job]:
     """Do the jobs while showing progress, and return those whose outputs are now in place."""
-    end_cleanly_on_signals(last_words=console.sum_up_warnings)
+    end_cleanly_when_interrupted(jobs, last_words=console.sum_up_warnings)
     counts_frames = len(jobs) == 1
 
     def on_frame(total: int | None) -> None:

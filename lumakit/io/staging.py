@@ -3,17 +3,16 @@
 The job holds a lock on that folder. One that nobody holds was left by a killed run, and `remove_leftovers` removes it.
 """
 
-import fcntl
 import logging
 import os
 import shutil
-import stat
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, NamedTuple, Self
 
+from lumakit import system
 from lumakit.errors import FileError, cause_of
 from lumakit.io import streams
 
@@ -22,9 +21,14 @@ log = logging.getLogger(__name__)
 # A hidden folder's name starts and ends with these.
 PREFIX = ".lumakit-"
 SUFFIX = ".part"
+# Random bytes in such a name, so that no two jobs choose the same.
+RANDOM_BYTES = 8
+LOCK_NAME = "lock"
 
-# The hidden folders of all jobs in this process, and the lock that a thread holds to add a folder or a file.
+# The hidden folders of all jobs in this process, the descriptors that are open in them, and the lock that a thread
+# holds to add to either.
 _folders_in_use: set[str] = set()
+_open_descriptors: set[int] = set()
 _creation_lock = threading.RLock()
 
 
@@ -53,8 +57,7 @@ class Staging:
 
     def __exit__(self, *_: object) -> None:
         for hidden in self._hidden_by_parent.values():
-            shutil.rmtree(hidden.path, ignore_errors=True)
-            os.close(hidden.lock_descriptor)
+            _remove_locked_folder(hidden)
             _folders_in_use.discard(hidden.path)
 
     @contextmanager
@@ -63,6 +66,8 @@ class Staging:
 
         `modified_ns` is the modification time to give it, in nanoseconds.
         """
+        if fault := system.find_name_fault(path):
+            raise FileError(path, f"cannot write: {fault}")
         with writing_to(path):
             is_descriptor = streams.find_descriptor(path) is not None
             if os.path.isdir(path) and not is_descriptor:
@@ -74,12 +79,14 @@ class Staging:
                 staged_path = os.path.join(self._hidden_folder_in(parent), str(len(self._files)))
                 self._files.append(_StagedFile(staged_path, destination, is_stream))
                 file = open(staged_path, "w+b")  # noqa: SIM115
+                _open_descriptors.add(descriptor := file.fileno())
             with file:
-                yield file
-                file.flush()
-                with suppress(OSError):  # A file that is replaced keeps its permissions.
-                    os.fchmod(file.fileno(), stat.S_IMODE(os.stat(destination).st_mode))
-                os.fsync(file.fileno())
+                try:
+                    yield file
+                    file.flush()
+                    os.fsync(descriptor)
+                finally:
+                    _open_descriptors.discard(descriptor)
             if modified_ns is not None:
                 _set_time(staged_path, path, modified_ns)
 
@@ -94,17 +101,18 @@ class Staging:
             if not staged.is_stream:
                 with writing_to(staged.destination):
                     statuses[staged.destination] = os.stat(staged.path)
-                    os.replace(staged.path, staged.destination)
+                    system.replace_file(staged.path, staged.destination)
         for folder in set(map(os.path.dirname, statuses)):
-            _sync_folder(folder)
+            system.sync_folder(folder)
         return statuses
 
     def _hidden_folder_in(self, parent: str) -> str:
         """This job's hidden folder in `parent`, which is made and locked on first use."""
         while parent not in self._hidden_by_parent:
             os.makedirs(parent, exist_ok=True)
-            path = tempfile.mkdtemp(SUFFIX, PREFIX, parent)
+            path = os.path.join(parent, PREFIX + os.urandom(RANDOM_BYTES).hex() + SUFFIX)
             _folders_in_use.add(path)
+            os.mkdir(path, system.STAGING_MODE)
             # Until it is locked, another run may remove the folder as a leftover. Then the loop makes a new one.
             with suppress(FileNotFoundError):
                 descriptor = _lock_folder(path, wait=True)
@@ -112,6 +120,7 @@ class Staging:
                 if was_removed:
                     os.close(descriptor)
                 else:
+                    _open_descriptors.add(descriptor)
                     self._hidden_by_parent[parent] = _HiddenFolder(path, descriptor)
         return self._hidden_by_parent[parent].path
 
@@ -134,14 +143,16 @@ def remove_leftovers(folder: str) -> None:
         if name.startswith(PREFIX) and name.endswith(SUFFIX):
             hidden = os.path.join(folder, name)
             with suppress(OSError):  # A running job holds the lock, or the folder is not ours.
-                descriptor = _lock_folder(hidden, wait=False)
-                shutil.rmtree(hidden, ignore_errors=True)
-                os.close(descriptor)
+                _remove_locked_folder(_HiddenFolder(hidden, _lock_folder(hidden, wait=False)))
 
 
 def abandon_all() -> None:
     """Remove this process's hidden folders just before it ends by a signal."""
     _creation_lock.acquire()  # It is never released, so that no other thread stages anything more.
+    # Windows removes no file that is open. Other threads may still be writing, so what they write now goes nowhere.
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for descriptor in list(_open_descriptors):
+        os.dup2(nowhere, descriptor)
     for folder in list(_folders_in_use):
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -162,16 +173,6 @@ def _set_time(staged_path: str, name: str, modified_ns: int) -> None:
         log.warning("%s: its input's time cannot be kept: %s", name, cause_of(error))
 
 
-def _sync_folder(folder: str) -> None:
-    """Make the renames in a folder outlast a power cut, where the file system can."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
 def _copy_to_stream(staged: _StagedFile) -> None:
     descriptor = streams.find_descriptor(staged.destination)
     with (
@@ -184,12 +185,21 @@ def _copy_to_stream(staged: _StagedFile) -> None:
 
 def _lock_folder(folder: str, wait: bool) -> int:
     """Lock a hidden folder until the returned descriptor is closed. Without `wait`, a lock that fails is an error."""
-    descriptor = os.open(os.path.join(folder, "lock"), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+    descriptor = system.open_lock_file(os.path.join(folder, LOCK_NAME))
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        system.lock(descriptor, wait)
     except OSError:
         # A file system without locks can still be written to. Only its leftovers cannot be removed.
         if not wait:
             os.close(descriptor)
             raise
     return descriptor
+
+
+def _remove_locked_folder(hidden: _HiddenFolder) -> None:
+    shutil.rmtree(hidden.path, ignore_errors=True)
+    _open_descriptors.discard(hidden.lock_descriptor)
+    os.close(hidden.lock_descriptor)
+    with suppress(OSError):  # On Windows the lock's file is still there, since it was open.
+        os.remove(os.path.join(hidden.path, LOCK_NAME))
+        os.rmdir(hidden.path)

@@ -3,10 +3,12 @@
 Such outputs are written through the descriptor. Opening one anew would empty a file that the shell appends to.
 """
 
-import fcntl
 import io
 import os
-from typing import BinaryIO
+import stat
+from typing import IO, BinaryIO
+
+from lumakit import system
 
 STDOUT_DESCRIPTOR = 1
 STDERR_DESCRIPTOR = 2
@@ -37,6 +39,19 @@ def is_standard_output(path: str) -> bool:
     return find_descriptor(path) == STDOUT_DESCRIPTOR
 
 
+def is_open(descriptor: int) -> bool:
+    try:
+        os.fstat(descriptor)
+    except (OSError, OverflowError):
+        return False
+    return True
+
+
+def can_seek(file: IO[bytes]) -> bool:
+    """As `file.seekable`, to which Windows says yes even for a pipe."""
+    return file.seekable() and not stat.S_ISFIFO(os.fstat(file.fileno()).st_mode)
+
+
 class _ForwardOnlyFile(io.FileIO):
     """A file that presents itself as a pipe, so that no writer goes back to mend a header."""
 
@@ -54,7 +69,6 @@ def open_descriptor(descriptor: int) -> BinaryIO:
     the end.
     """
     file = io.FileIO(descriptor, "w", closefd=False)
-    is_appending = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_APPEND
-    if is_appending or (file.seekable() and file.tell() > 0):
+    if system.may_append(descriptor) or (file.seekable() and file.tell() > 0):
         file = _ForwardOnlyFile(descriptor, "w", closefd=False)
     return io.BufferedWriter(file)

@@ -1,15 +1,17 @@
 """Object code on disk, in a folder that works wherever the package is installed."""
 
-import grp
 import hashlib
 import os
-import pwd
 import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+import platformdirs
+
+from lumakit import system
 
 # Each entry starts with a digest of its code, since running damaged code would crash.
 DIGEST_BYTES = 16
@@ -18,21 +20,8 @@ DIGEST_BYTES = 16
 def _candidate_folders() -> Iterator[Path]:
     if chosen := os.environ.get("LUMAKIT_CACHE"):
         yield Path(chosen)
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "lumakit")
-    yield Path(tempfile.gettempdir(), f"lumakit-{os.getuid()}")
-
-
-def _lets_others_write(status: os.stat_result) -> bool:
-    """Many systems give each user a group of their own, with the same name, and let that group write by default."""
-    if status.st_mode & stat.S_IWOTH:
-        return True
-    if not status.st_mode & stat.S_IWGRP:
-        return False
-    try:
-        group, user_name = grp.getgrgid(status.st_gid), pwd.getpwuid(status.st_uid).pw_name
-    except KeyError:
-        return True
-    return {group.gr_name, *group.gr_mem} != {user_name}
+    yield platformdirs.user_cache_path("lumakit", appauthor=False)
+    yield from system.list_spare_cache_folders()
 
 
 @cache
@@ -42,9 +31,7 @@ def cache_folder() -> Path | None:
         with suppress(OSError):
             if folder.is_absolute():
                 folder.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
-                status = folder.stat()
-                is_private = status.st_uid == os.getuid() and not _lets_others_write(status)
-                if is_private and os.access(folder, os.W_OK):
+                if system.is_private(folder) and os.access(folder, os.W_OK):
                     return folder / "kernels"
     return None
 

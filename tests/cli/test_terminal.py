@@ -2,11 +2,9 @@
 
 import logging
 import os
-import pty
 import re
 import subprocess
 import sys
-import termios
 from contextlib import suppress
 
 import pytest
@@ -21,7 +19,8 @@ RED = "\x1b[31m"
 
 def on_a_terminal(*arguments, code=0, columns=100, **variables):
     """Run the command with both of its streams on a terminal, and return all that it sent there."""
-    reading_end, terminal = pty.openpty()
+    termios = pytest.importorskip("termios")
+    reading_end, terminal = os.openpty()
     termios.tcsetwinsize(terminal, (24, columns))
     environment = os.environ | {"TERM": "xterm", "NO_COLOR": "", "COLUMNS": str(columns)} | variables
     shown = b""

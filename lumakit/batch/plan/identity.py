@@ -1,12 +1,13 @@
 """Telling whether two names mean one file: through links, before the file exists, and where letter case is ignored."""
 
 import os
-import sys
 import unicodedata
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache
 from typing import TypeAlias
+
+from lumakit import system
 
 FileIdentifier: TypeAlias = Callable[[str], Hashable]
 
@@ -18,8 +19,8 @@ def _has_letter_case(name: str) -> bool:
 def ignores_case(folder: str) -> bool:
     """Find out whether names in a folder that differ only in letter case are one file, without writing there.
 
-    That is usual on macOS, and on memory cards and Windows shares anywhere. An empty folder is taken to be like its
-    parent on the same disk.
+    That is usual on macOS and Windows, and on memory cards and Windows shares anywhere. An empty folder is taken to be
+    like its parent on the same disk.
     """
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
@@ -27,7 +28,8 @@ def ignores_case(folder: str) -> bool:
                 other_spelling = entry.name.swapcase()
                 is_found = os.path.lexists(os.path.join(folder, other_spelling))
                 return is_found and other_spelling not in os.listdir(folder)
-    return sys.platform == "darwin" if os.path.ismount(folder) else ignores_case(os.path.dirname(folder))
+    is_top = os.path.ismount(folder) or folder == os.path.dirname(folder)
+    return system.USUALLY_IGNORES_CASE if is_top else ignores_case(os.path.dirname(folder))
 
 
 def make_file_identifier() -> FileIdentifier:
@@ -38,6 +40,8 @@ def make_file_identifier() -> FileIdentifier:
         """Return the nearest folder that exists, the rest of the way from there, and whether case is ignored."""
         existing = real = os.path.realpath(folder)
         while not os.path.exists(existing):
+            if existing == os.path.dirname(existing):  # There is no such drive.
+                return existing, real, True
             existing = os.path.dirname(existing)
         return identify(existing), os.path.relpath(real, existing), ignores_case(existing)
 
@@ -45,7 +49,8 @@ def make_file_identifier() -> FileIdentifier:
     def identify(path: str) -> Hashable:
         with suppress(OSError, ValueError):
             status = os.stat(path)
-            return status.st_dev, status.st_ino
+            # Some of Windows' network drives number every file 0.
+            return status.st_dev, status.st_ino or os.path.normcase(os.path.realpath(path))
         # A link to a file that does not exist yet is written through.
         folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
         existing, subfolder, is_caseless = locate(folder)

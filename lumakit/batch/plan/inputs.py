@@ -1,11 +1,13 @@
 """From the names on a command line to sources, and from a source to its side inputs."""
 
+import glob
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import NamedTuple
 
+from lumakit import system
 from lumakit.batch.jobs import STANDARD_STREAM, Source
 from lumakit.batch.plan import templates
 from lumakit.errors import FileError
@@ -29,6 +31,18 @@ LITTER_FOLDERS = frozenset({
 })  # fmt: skip
 
 
+def expand_patterns(names: Iterable[str]) -> list[str]:
+    """Replace * and ? by the names that match, where no shell has done that."""
+    if system.SHELL_EXPANDS_PATTERNS:
+        return list(names)
+    expanded = []
+    for name in names:
+        # A bracket is an ordinary character there. A pattern that matches nothing stays, and its job fails.
+        matches = glob.glob(name.replace("[", "[[]")) if "*" in name or "?" in name else []
+        expanded += sorted(matches, key=numbering.natural_sort_key) or [name]
+    return expanded
+
+
 def path_to_source(path: str) -> Source:
     """A pattern such as frames/%05d.png is a sequence, unless a file has that very name."""
     if numbering.is_pattern(path) and not os.path.lexists(path) and (frames := numbering.find_frames(path)):
@@ -39,7 +53,7 @@ def path_to_source(path: str) -> Source:
 def _list_folder(folder: str, extensions: frozenset[str]) -> tuple[list[str], list[str]]:
     """Name a folder's visible files with these extensions, and its subfolders that are not litter, in natural order."""
     with os.scandir(folder) as entries:
-        visible = [entry for entry in entries if not entry.name.startswith(".")]
+        visible = [entry for entry in entries if not system.is_hidden(entry)]
     visible.sort(key=lambda entry: numbering.natural_sort_key(entry.name))
     files = [
         entry.name

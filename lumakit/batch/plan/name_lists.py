@@ -28,6 +28,8 @@ CODE_PAGES = (
     "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258", "cp874",
     "cp932", "cp936", "cp949", "cp950", "cp437", "cp850", "cp852", "cp866", "mac-roman",
 )  # fmt: skip
+# This turns any bytes into a name and back. On Windows, `os.fsdecode` refuses those that are not UTF-8.
+NAME_CODEC = (sys.getfilesystemencoding(), "surrogateescape")
 ENCODING_REMEDY = "give --list-encoding, or save it as UTF-8"
 
 
@@ -77,7 +79,7 @@ def _decode_legacy_names(names: list[str], list_name: str) -> list[str]:
     readings = {tuple(doubtful): "raw bytes"}
     for code_page in CODE_PAGES:
         with suppress(UnicodeError):
-            readings.setdefault(tuple(os.fsencode(name).decode(code_page) for name in doubtful), code_page)
+            readings.setdefault(tuple(name.encode(*NAME_CODEC).decode(code_page) for name in doubtful), code_page)
     found = {reading: tuple(filter(os.path.lexists, reading)) for reading in readings}
     best = max(readings, key=lambda reading: len(found[reading]))
     if found[tuple(doubtful)]:
@@ -104,7 +106,7 @@ def parse_name_list(data: bytes, list_name: str, encoding: str | None = None) ->
             return _split_names(data.decode(encoding))
         except UnicodeError as error:
             raise UsageError(f"{list_name}: it is not valid {encoding}; {ENCODING_REMEDY}") from error
-    names = _split_names(os.fsdecode(data.removeprefix(codecs.BOM_UTF8)))
+    names = _split_names(data.removeprefix(codecs.BOM_UTF8).decode(*NAME_CODEC))
     try:
         data.decode("utf-8")
     except UnicodeError:

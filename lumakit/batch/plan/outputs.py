@@ -71,7 +71,7 @@ class OutputNaming:
     def is_folder(self) -> bool:
         if self.output is None or self.output == STANDARD_STREAM:
             return False
-        return self.output.endswith("/") or os.path.isdir(self.output)
+        return self.output.endswith(("/", os.sep)) or os.path.isdir(self.output)
 
     def output_folder(self, input_folder: str) -> str | None:
         """Return the real path of the folder in which a search of `input_folder` would meet this run's own outputs."""
@@ -142,7 +142,8 @@ class OutputNaming:
 
         def name_output(input_path: str) -> str:
             path = templates.expand(template, input_path, default_extension, layer_name, keep_extension)
-            return path.removeprefix("./") if template.startswith("{dir}") else path
+            path = path.replace("/", os.sep)
+            return path.removeprefix(os.curdir + os.sep) if template.startswith("{dir}") else path
 
         if source.members:
             # A sequence as a whole is named after its folder. The made-up extension keeps any dot in that name.

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from lumakit import system
 from lumakit.batch.jobs import STANDARD_STREAM, Job, Source, Target
 from lumakit.batch.options import BracketLength
 from lumakit.batch.plan import templates
@@ -19,6 +20,9 @@ from lumakit.roles import SideInput
 
 def _plan_job(source: Source, naming: OutputNaming, matchers: Sequence[SideMatcher], brackets: BracketLength) -> Job:
     targets = naming.name_targets(source)
+    for path in (*source.files, *(target.path for target in targets)):
+        if fault := system.find_name_fault(path):
+            return Job(source, targets, problem=f"{path}: {fault}")
     if miscount := describe_miscount(source, brackets):
         return Job(source, targets, problem=miscount)
     try:
@@ -54,7 +58,7 @@ def _check_descriptors(jobs: Sequence[Job], also_writes: Iterable[str]) -> None:
     target_paths = [target.path for job in jobs for target in job.targets]
     for path in [*target_paths, *also_writes]:
         descriptor = streams.find_descriptor(path)
-        if descriptor is not None and not os.path.exists(f"/dev/fd/{descriptor}"):
+        if descriptor is not None and not streams.is_open(descriptor):
             raise UsageError(f"{path}: cannot write: this file descriptor is not open")
         if descriptor == streams.STDERR_DESCRIPTOR and path in target_paths:
             raise UsageError(f"{path}: standard error is for messages; use -o - for standard output")
@@ -74,7 +78,7 @@ def _refuse_overwrites(
         file = STANDARD_STREAM if streams.is_standard_output(path) else identify(path)
         if file in inputs:
             raise UsageError(f"{path}: it is an input, and would be overwritten; choose another output")
-        if file in origins and path != os.devnull:
+        if file in origins and os.path.normcase(path) != os.devnull:
             raise UsageError(f"{path}: both {origins[file]} and {origin} would be written there; {remedy}")
         origins[file] = origin
 

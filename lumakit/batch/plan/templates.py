@@ -40,7 +40,8 @@ def expand(template: str, path: str, extension: str, layer: str = "result", keep
     With `keep_extension`, {stem} is the input's whole name.
     """
     stem = os.path.basename(path) if keep_extension else file_stem(path)
-    values = {"dir": os.path.dirname(path) or ".", "stem": stem, "ext": extension, "layer": layer}
+    drive, folder = os.path.splitdrive(os.path.dirname(path))
+    values = {"dir": drive + (folder or "."), "stem": stem, "ext": extension, "layer": layer}
 
     def substitute(match: re.Match[str]) -> str:
         text, field = match.group(0, 1)

@@ -1,32 +1,28 @@
 """Letting reading, work and writing overlap, in constant memory.
 
-A thread that `gives_way` has a lower priority than its caller.
+A thread that `gives_way` has a lower priority than its caller. A video's codecs have several threads, and the steps
+one, which would otherwise wait its turn among them and then leave them with nothing to do.
 """
 
-import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import Context, copy_context
 from typing import TypeVar
+
+from lumakit import system
 
 Item = TypeVar("Item")
 # Frames that may wait between two threads. With two, one is ready while the next is being made.
 QUEUE_LENGTH = 2
-# Three threads of this niceness weigh as much as one ordinary thread. A video's codecs have several, and the steps one,
-# which would otherwise wait its turn among them and then leave them with nothing to do.
-CODEC_NICENESS = 5
 
 
 def _set_up_thread(context: Context, gives_way: bool) -> None:
     for variable, value in context.items():
         variable.set(value)
-    # Only Linux gives each thread a niceness of its own. The threads that a codec starts inherit it.
-    if gives_way and sys.platform == "linux":
-        with suppress(OSError):
-            os.nice(CODEC_NICENESS)
+    if gives_way:
+        system.lower_thread_priority()
 
 
 @contextmanager

@@ -103,6 +103,13 @@ def _load_record(folder: str, may_shorten: bool) -> LinesByOutput:
     return latest
 
 
+def _name_from(folder: str, path: str) -> str:
+    """The way from a folder to a file, with the slashes that every system reads."""
+    with suppress(ValueError):  # There is none to another drive.
+        path = os.path.relpath(path, folder)
+    return path.replace(os.sep, "/")
+
+
 def _append_line(job: Job, fingerprint: str | None, stamps: Mapping[str, FileStamp]) -> None:
     folder, name = os.path.split(job.targets[0].path)
     line = json.dumps({"version": FORMAT_VERSION, "output": name, "key": fingerprint, "files": stamps})
@@ -151,8 +158,8 @@ class UpdateRecords:
         """Record a finished job, unless an input changed while it ran."""
         if not outcome.written or fingerprint_at_start is None or fingerprint_at_start != self.fingerprint(job):
             return
-        folder = os.path.dirname(job.targets[0].path)
-        stamps = {os.path.relpath(path, os.path.realpath(folder)): stamp for path, stamp in outcome.written.items()}
+        folder = os.path.realpath(os.path.dirname(job.targets[0].path))
+        stamps = {_name_from(folder, path): stamp for path, stamp in outcome.written.items()}
         _append_line(job, fingerprint_at_start, stamps)
 
     def forget(self, jobs: Iterable[Job]) -> None:

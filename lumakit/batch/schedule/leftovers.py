@@ -2,12 +2,10 @@
 
 import multiprocessing
 import os
-import signal
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import partial
-from types import FrameType
 
+from lumakit import system
 from lumakit.batch.jobs import STANDARD_STREAM, Job
 from lumakit.io import staging
 
@@ -22,24 +20,24 @@ def clean_output_folders(jobs: Iterable[Job]) -> None:
         staging.remove_leftovers(folder)
 
 
-def _clean_up_and_die(last_words: Callable[[], None], signal_number: int, _: FrameType | None) -> None:
+def stop_workers(jobs: Iterable[Job]) -> None:
+    """End the workers of these jobs. On Windows they get no time to clean up, so that is done for them."""
     workers = multiprocessing.active_children()
     for worker in workers:
         worker.terminate()
-    staging.abandon_all()
     for worker in workers:
         worker.join(WORKER_EXIT_SECONDS)
-    with suppress(OSError, RuntimeError):  # The terminal may be gone, or the signal came in the middle of a line.
-        last_words()
-    signal.signal(signal_number, signal.SIG_DFL)
-    os.kill(os.getpid(), signal_number)
+    if workers:
+        clean_output_folders(jobs)
 
 
-def end_cleanly_on_signals(last_words: Callable[[], None] = lambda: None) -> None:
-    """On a signal, remove temporary files, call `last_words`, and end by that signal, so that a shell or make knows."""
-    handler = partial(_clean_up_and_die, last_words)
-    signal.signal(signal.SIGINT, handler)
-    signal.signal(signal.SIGTERM, handler)
-    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    if not under_nohup:
-        signal.signal(signal.SIGHUP, handler)
+def end_cleanly_when_interrupted(jobs: Sequence[Job] = (), last_words: Callable[[], None] = lambda: None) -> None:
+    """On Ctrl-C or a signal, stop the jobs, remove their temporary files and call `last_words` before ending."""
+
+    def clean_up() -> None:
+        staging.abandon_all()
+        stop_workers(jobs)
+        with suppress(OSError, RuntimeError):  # The terminal may be gone, or the signal came in the middle of a line.
+            last_words()
+
+    system.on_interruption(clean_up)

@@ -1,23 +1,21 @@
 """Running jobs on this machine: in this process, or in worker processes, where a crash costs only one file."""
 
-import ctypes
 import logging
 import multiprocessing
 import os
-import signal
-import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
+from lumakit import system
 from lumakit.batch import resources
 from lumakit.batch.jobs import IndexedOutcomes, Job, Outcome, Recipe
-from lumakit.batch.schedule.leftovers import clean_output_folders, end_cleanly_on_signals
+from lumakit.batch.schedule.leftovers import clean_output_folders, end_cleanly_when_interrupted, stop_workers
 from lumakit.batch.schedule.log_relay import LogRelay, Message
-
-# The option of Linux's prctl that sends a process a signal when its parent dies.
-PR_SET_PDEATHSIG = 1
+from lumakit.errors import EXIT_FAILURE
+from lumakit.io import staging
 
 
 def run_in_this_process(
@@ -37,11 +35,19 @@ def run_in_this_process(
             yield index, run_job(job, recipe, worker)
 
 
-def _serve_jobs(connection: Connection, recipe: Recipe, threads: int, slot: int, parent_id: int) -> None:
+def _end_with_parent() -> None:
+    """A run that is killed cannot stop its workers, so each watches for that."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    staging.abandon_all()
+    os._exit(EXIT_FAILURE)
+
+
+def _serve_jobs(connection: Connection, recipe: Recipe, threads: int, slot: int) -> None:
     """In a worker, do each job that arrives and send back its messages and its outcome, until None arrives."""
-    end_cleanly_on_signals()
-    with suppress(AttributeError, OSError):
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+    end_cleanly_when_interrupted()
+    threading.Thread(target=_end_with_parent, name="watch", daemon=True).start()
     resources.prepare_process()
     logger = logging.getLogger("lumakit")
     logger.handlers = [LogRelay(connection.send)]
@@ -49,12 +55,9 @@ def _serve_jobs(connection: Connection, recipe: Recipe, threads: int, slot: int,
     with resources.importing_libraries():
         from lumakit.batch.process.job_runner import Worker, run_job
 
-    def parent_is_gone() -> bool:
-        return os.getppid() != parent_id
-
-    worker = Worker(threads, index=slot, is_cancelled=parent_is_gone)
+    worker = Worker(threads, index=slot)
     with suppress(EOFError, OSError):
-        while not parent_is_gone() and (job := connection.recv()) is not None:
+        while (job := connection.recv()) is not None:
             connection.send(run_job(job, recipe, worker))
 
 
@@ -62,12 +65,9 @@ class _WorkerProcess:
     """The parent's handle on a worker. It starts before anything heavy is imported, and loads its kernels once."""
 
     def __init__(self, recipe: Recipe, threads: int, slot: int) -> None:
-        # Forking is quicker, but the system libraries of macOS may crash in a forked process.
-        can_fork = sys.platform != "darwin"
-        context = multiprocessing.get_context("fork") if can_fork else multiprocessing.get_context("spawn")
         self.slot = slot
-        self.connection, workers_end = context.Pipe()
-        self.process = context.Process(target=_serve_jobs, args=(workers_end, recipe, threads, slot, os.getpid()))
+        self.connection, workers_end = multiprocessing.Pipe()
+        self.process = system.WorkerProcess(target=_serve_jobs, args=(workers_end, recipe, threads, slot))
         self.process.start()
         workers_end.close()
 
@@ -83,15 +83,8 @@ class _WorkerProcess:
         except (EOFError, OSError):
             self.process.join()
             clean_output_folders([job])
-            return Outcome("failed", error=f"{job.source.path}: its worker {_describe_exit(self.process.exitcode)}")
-
-
-def _describe_exit(code: int | None) -> str:
-    if code == -signal.SIGKILL:
-        return "was killed by SIGKILL; if memory ran out, use fewer --jobs, or reduce the picture with --max-size"
-    if code and code < 0:
-        return f"was killed by {signal.Signals(-code).name}"
-    return f"ended with code {code}"
+            ending = system.describe_exit(self.process.exitcode or 0)
+            return Outcome("failed", error=f"{job.source.path}: its worker {ending}")
 
 
 def run_in_workers(
@@ -123,8 +116,7 @@ def run_in_workers(
                     yield job_indexes.pop(worker), message
                     assign_next_job(worker)
     except BaseException:
-        for process in multiprocessing.active_children():
-            process.terminate()
+        stop_workers(jobs)
         raise
     finally:
         for process in multiprocessing.active_children():

@@ -44,14 +44,19 @@ def format_report_line(job: Job, outcome: Outcome) -> str:
 def check_names_for_make(jobs: Iterable[Job], shared_inputs: Iterable[str]) -> None:
     """Refuse a name that a depfile cannot hold."""
     for path in [*shared_inputs, *(path for job in jobs for path in (*job.input_files, *job.output_files))]:
-        if _UNSAFE_FOR_MAKE.search(path):
+        if _UNSAFE_FOR_MAKE.search(path.replace(os.sep, "/")):
             raise UsageError(f"{path}: make would misread this name; rename it, or leave out --depfile")
 
 
 def _escape_for_make(paths: Iterable[str], as_targets: bool = False) -> str:
     # A % is special only in a target, where it would make a pattern rule.
     special = r"([ #:*?\[%])" if as_targets else r"([ #:*?\[])"
-    return " ".join(re.sub(special, r"\\\1", path).replace("$", "$$") for path in paths if path != STANDARD_STREAM)
+
+    def escape(path: str) -> str:
+        drive, rest = os.path.splitdrive(path.replace(os.sep, "/"))  # make knows the colon of a drive.
+        return (drive + re.sub(special, r"\\\1", rest)).replace("$", "$$")
+
+    return " ".join(escape(path) for path in paths if path != STANDARD_STREAM)
 
 
 def _format_rule(targets: Iterable[str], prerequisites: Iterable[str]) -> str:

@@ -2,20 +2,30 @@
 
 import logging
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
+from lumakit import system
 from lumakit.batch import resources
 from lumakit.batch.jobs import IndexedOutcomes, Job, Outcome, Recipe
 from lumakit.batch.options import RunOptions
 from lumakit.batch.schedule.freshness import UpdateRecords
 from lumakit.batch.schedule.leftovers import clean_output_folders
 from lumakit.batch.schedule.local_workers import run_in_this_process, run_in_workers
-from lumakit.batch.schedule.worker_count import choose_worker_count
+from lumakit.batch.schedule.worker_count import count_fitting_workers, fit_to_gpus
 from lumakit.errors import UsageError
 from lumakit.io import streams
 
 log = logging.getLogger(__name__)
+
+
+def _changed_within(seconds: float, path: str) -> bool:
+    """A time just ahead counts too, since a file server's clock may be fast. One far ahead is a camera's wrong date."""
+    try:
+        return abs(time.time() - os.path.getmtime(path)) < seconds and os.path.isfile(path)
+    except (OSError, ValueError):
+        return False
 
 
 class Scheduler:
@@ -24,6 +34,11 @@ class Scheduler:
         self.options = options
         self.any_failed = False
         self._records = UpdateRecords(recipe) if options.update else None
+
+    def must_wait(self, job: Job) -> bool:
+        """Whether any of its inputs is younger than `--min-age`."""
+        min_age = self.options.min_age
+        return min_age > 0 and any(_changed_within(min_age, path) for path in job.input_files)
 
     def needs_work(self, job: Job) -> bool:
         return self._find_outcome_without_work(job, self._fingerprint(job)) is None
@@ -68,6 +83,9 @@ class Scheduler:
 
     def _find_outcome_without_work(self, job: Job, fingerprint: str | None) -> Outcome | None:
         """Return the outcome of a job that is bound to fail or can be skipped, and None for any other."""
+        if self.must_wait(job):
+            log.info("%s: it may still be arriving, so it is left for the next run", job.source.path)
+            return Outcome("skipped")
         if job.problem:
             return Outcome("failed", error=job.problem)
         if self.options.no_clobber and any(
@@ -91,7 +109,10 @@ class Scheduler:
         threads = options.threads or resources.count_cores()
         if len(jobs) == 1 or any(job.uses_descriptor for job in jobs):
             return run_in_this_process(jobs, self.recipe, threads, stdout, on_frame, self._should_continue)
-        worker_count = min(options.jobs or choose_worker_count(jobs, self.recipe, threads), len(jobs))
+        worker_count, recipe = options.jobs, self.recipe
+        if worker_count is None:
+            worker_count, recipe = fit_to_gpus(count_fitting_workers(jobs, recipe, threads), recipe)
+        worker_count = min(worker_count, len(jobs), system.MAX_WORKERS)
         threads_each = max(1, threads // worker_count)
         log.info("%d jobs on %d workers, with %d threads each", len(jobs), worker_count, threads_each)
-        return run_in_workers(jobs, self.recipe, worker_count, threads_each, self._should_continue)
+        return run_in_workers(jobs, recipe, worker_count, threads_each, self._should_continue)

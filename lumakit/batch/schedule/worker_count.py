@@ -1,12 +1,19 @@
 """Choosing how many jobs run at once, from cores, memory and GPUs."""
 
+import logging
+import multiprocessing
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection
 
+from lumakit import system
 from lumakit.batch import resources
 from lumakit.batch.jobs import Job, Recipe
 from lumakit.io import formats
+
+log = logging.getLogger(__name__)
 
 # Bytes allowed for a worker's interpreter and libraries, before it reads a picture.
 PROCESS_BYTES = 300e6
@@ -46,7 +53,7 @@ def _estimate_pixels(path: str) -> float:
     return max(UNKNOWN_PICTURE_PIXELS, os.path.getsize(path) / UNKNOWN_BYTES_PER_PIXEL)
 
 
-def choose_worker_count(jobs: Sequence[Job], recipe: Recipe, threads: int) -> int:
+def count_fitting_workers(jobs: Sequence[Job], recipe: Recipe, threads: int) -> int:
     """Allow one worker for each thread, unless the largest inputs would not fit in memory side by side."""
     files = [job.source.files[0] for job in jobs if os.path.isfile(job.source.files[0])]
     largest_files = sorted(files, key=os.path.getsize)[-FILES_TO_INSPECT:]
@@ -54,7 +61,38 @@ def choose_worker_count(jobs: Sequence[Job], recipe: Recipe, threads: int) -> in
     bytes_per_pixel = max(step.op.footprint for step in recipe.steps) * len(recipe.variants)
     bytes_per_pixel += BRACKET_BYTES_PER_PIXEL * max(len(job.source.bracket) for job in jobs)
     fit_in_memory = int(MEMORY_SHARE * resources.free_memory() / (PROCESS_BYTES + pixels * bytes_per_pixel))
-    workers = min(threads, len(jobs), fit_in_memory)
-    if recipe.device.startswith(("auto", "cuda")) and (gpus := resources.count_gpus()):
-        workers = min(workers, WORKERS_PER_GPU * gpus)
-    return max(1, workers)
+    return max(1, min(threads, len(jobs), fit_in_memory))
+
+
+def _send_obstacle(connection: Connection) -> None:
+    from lumakit.ops.kernels import device
+
+    connection.send(device.find_obstacle("cuda:0"))
+
+
+def _find_gpu_obstacle() -> str | None:
+    """Try the first GPU in a process of its own, since workers cannot be forked from one that has started CUDA."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    trial = system.WorkerProcess(target=_send_obstacle, args=(sender,))
+    trial.start()
+    sender.close()
+    try:
+        return receiver.recv()
+    except EOFError:
+        return "starting CUDA crashes"
+    finally:
+        receiver.close()
+        trial.join()
+
+
+def fit_to_gpus(workers: int, recipe: Recipe) -> tuple[int, Recipe]:
+    """Keep no more workers than the GPUs can serve. If those do not work, keep all, with a recipe for the CPU."""
+    if recipe.device.startswith("cuda:"):
+        return min(workers, WORKERS_PER_GPU), recipe
+    limit = WORKERS_PER_GPU * resources.count_gpus()
+    if recipe.device not in ("auto", "cuda") or not 0 < limit < workers:
+        return workers, recipe
+    if recipe.device == "auto" and (obstacle := _find_gpu_obstacle()):
+        log.info("there is a GPU, but %s", obstacle, extra={"hint": True})
+        return workers, replace(recipe, device="cpu")
+    return limit, recipe

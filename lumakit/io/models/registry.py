@@ -97,8 +97,13 @@ ENTRIES = (
 
 def models_folder() -> Path:
     """Where fetched models are kept."""
-    data_home = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")
-    return Path(os.environ.get("LUMAKIT_MODELS") or Path(data_home, "lumakit", "models"))
+    import platformdirs
+
+    if chosen := os.environ.get("LUMAKIT_MODELS"):
+        return Path(chosen)
+    # Up to version 0.2, every system used Linux's folder.
+    as_on_linux = Path(os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share"), "lumakit", "models")
+    return as_on_linux if os.path.isdir(as_on_linux) else platformdirs.user_data_path("lumakit", False) / "models"
 
 
 def default_model(role: ModelRole) -> str | None:

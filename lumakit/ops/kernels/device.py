@@ -11,7 +11,8 @@ from lumakit.ops.kernels.cpu import threads
 from lumakit.ops.kernels.types import Device
 
 log = logging.getLogger(__name__)
-INSTALL_HINT = "install the cuda extra: pip install 'lumakit[cuda]'"
+# The usual package of torch is for the CPU alone on Windows. This one has CUDA 13, as ONNX Runtime's has.
+CUDA_TORCH_COMMAND = "pip install --force-reinstall torch --index-url https://download.pytorch.org/whl/cu130"
 # Only torch's own allocator raises OutOfMemoryError. The driver, cuBLAS, cuDNN, cuFFT and the other libraries raise a
 # RuntimeError, or its subclass AcceleratorError, with one of these in its text.
 _LACK_OF_MEMORY = re.compile(r"out of memory|OUT_OF_MEMORY|cudaErrorMemoryAllocation|_ALLOC(ATION)?_FAILED")
@@ -21,36 +22,45 @@ def torch_is_installed() -> bool:
     return importlib.util.find_spec("torch") is not None
 
 
-def _start_device(name: str) -> Device:
+def _start_device(name: str) -> None:
     """Set torch up, and compute on the device once: a broken driver shows only then."""
     import torch
 
     torch.set_num_threads(threads.count())
     # TensorFloat-32 keeps 10 bits of mantissa, which shows as banding in filtered pictures.
     torch.backends.cudnn.allow_tf32 = False
-    device = torch.device(name)
-    (torch.zeros(1, device=device) + 1).item()
-    return device
+    (torch.zeros(1, device=name) + 1).item()
+
+
+def find_obstacle(torch_name: str) -> str | None:
+    """Try a torch device. If it does not work, return the cause and its remedy."""
+    if not torch_is_installed():
+        return 'torch is not installed; run: pip install "lumakit[cuda]"'
+    try:
+        _start_device(torch_name)
+    except (ImportError, OSError) as error:
+        return f"torch cannot be loaded ({cause_of(error)}); run: {CUDA_TORCH_COMMAND}"
+    except (RuntimeError, AssertionError) as error:
+        cuda_version = sys.modules["torch"].version.cuda
+        if cuda_version is None:
+            return f"this torch is built without CUDA; run: {CUDA_TORCH_COMMAND}"
+        return f"CUDA does not work ({cause_of(error)}); this torch needs a card and a driver for CUDA {cuda_version}"
+    return None
 
 
 def choose(name: str, gpus: int, worker: int = 0) -> Device:
     """The device for a `--device` value, where a cheap probe found `gpus` GPUs. Workers take them in turn."""
     if name == "cpu" or (name == "auto" and not gpus):
         return None
-    if not torch_is_installed():
-        if name != "auto":
-            raise UsageError(f"--device {name}: torch is not installed; {INSTALL_HINT}")
-        log.info("there is a GPU, but no torch to use it; %s", INSTALL_HINT, extra={"hint": True})
-        return None
     workers_gpu = f"cuda:{worker % max(gpus, 1)}"
     torch_name = {"auto": workers_gpu, "cuda": workers_gpu, "torch-cpu": "cpu"}.get(name, name)
-    try:
-        return _start_device(torch_name)
-    except (RuntimeError, AssertionError, OSError, ImportError) as error:
-        if name != "auto":
-            raise UsageError(f"--device {name}: {cause_of(error)}; use --device cpu") from error
-        log.info("CUDA does not work (%s), so the CPU is used", cause_of(error), extra={"hint": True})
-        return None
+    obstacle = find_obstacle(torch_name)
+    if obstacle is None:
+        return sys.modules["torch"].device(torch_name)
+    if name != "auto":
+        raise UsageError(f"--device {name}: {obstacle}")
+    log.info("there is a GPU, but %s", obstacle, extra={"hint": True})
+    return None
 
 
 def name_of(device: Device) -> str:

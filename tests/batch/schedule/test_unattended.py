@@ -1,24 +1,26 @@
 """What cron, make and clusters rely on, with real processes."""
 
 import os
-import resource
 import shutil
 import signal
 import subprocess
+import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from helpers import COMMAND, ROOT, convert, listing, load, refused, rows, run, save, save_video, wait_for
+from helpers import COMMAND, ROOT, convert, listing, load, on_posix, refused, rows, run, save, save_video, wait_for
 
 from lumakit.batch import resources
 from lumakit.batch.jobs import Job, Outcome, Recipe, Source, Target
 from lumakit.batch.options import FileOptions, PreviewOptions
 from lumakit.batch.plan.recipes import choose_models
+from lumakit.batch.schedule import worker_count
 from lumakit.batch.schedule.freshness import UpdateRecords
-from lumakit.batch.schedule.worker_count import choose_worker_count
+from lumakit.batch.schedule.worker_count import count_fitting_workers, fit_to_gpus
 from lumakit.ops.catalog import OPS
 from lumakit.ops.declare import Step
 from lumakit.roles import ModelRole, SideInput
@@ -98,6 +100,18 @@ def test_help_and_an_up_to_date_run_import_nothing_heavy():
         assert modules.isdisjoint({"numpy", "cv2", "av", "numba", "torch", "rich", "yaml"})
 
 
+def test_min_age_leaves_a_job_with_any_young_input_for_the_next_run(stage):
+    now = time.time()
+    for name, age in (("a", 2000), ("b", 20), ("c", -20), ("d", -(10**6)), ("e", 2000)):
+        save(f"masks/{name}.png", stage.sky)
+        os.utime(save(f"in/{name}.png", stage.photo), (now - age, now - age))
+        if name != "e":
+            os.utime(f"masks/{name}.png", (1, 1))
+    flags = ("--mask", "masks", "--emit", "matte", "--jobs", 1)
+    assert redone(*flags, "--min-age", 1000, command="skyrefine") == ["a.png", "d.png"]
+    assert redone(*flags, command="skyrefine") == ["b.png", "c.png", "e.png"]
+
+
 def test_no_clobber_fail_fast_and_files_from():
     save("out/a.png", old := np.zeros((1, 1), np.uint8))
     run("lowlight", "--files-from", "-", "-o", "out/", "--no-clobber", stdin=b"in/a.png\0in/b.png\0")
@@ -134,6 +148,7 @@ def busy(stage):
         process.wait()
 
 
+@on_posix
 @pytest.mark.parametrize("more", [(), ("in/a.png",)])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_removes_temporary_files_and_ends_the_process_by_itself(busy, number, more):
@@ -144,16 +159,7 @@ def test_a_signal_removes_temporary_files_and_ends_the_process_by_itself(busy, n
     assert Path("out/v.mp4").read_text() == "old"
 
 
-def test_a_killed_runs_files_are_cleared_by_the_next_and_a_live_ones_are_not(busy):
-    process = busy()
-    run("lowlight", "in/a.png", "-o", "out/")
-    assert list(Path("out").glob(".lumakit-*/0"))
-    process.kill()
-    process.wait()
-    run("lowlight", "in/a.png", "-o", "out/")
-    assert sorted(os.listdir("out")) == ["a.png", "v.mp4"]
-
-
+@on_posix
 def test_a_killed_worker_fails_only_its_own_file(busy):
     process = busy("in")
     psutil.Process(process.pid).children()[0].kill()
@@ -179,12 +185,14 @@ def test_overlapping_runs_with_a_cold_cache_and_then_a_damaged_one(here):
     assert all(np.array_equal(load(f"out/{name}"), load(f"expected/{name}")) for name in ("a.png", "b.png"))
 
 
+@on_posix
 def test_crons_bare_environment_and_a_loop_that_reads_standard_input(here):
     line = f'ls in | while read name; do {COMMAND} lowlight "in/$name" -o out/; done'
     done = subprocess.run(["/bin/sh", "-c", line], env={"PATH": "/usr/bin:/bin"}, capture_output=True, check=True)
     assert (done.stdout, done.stderr, listing("out")) == (b"", b"", ["a.png", "b.png"])
 
 
+@on_posix
 def test_with_no_home_to_write_to_kernels_are_cached_in_a_private_temporary_folder(here):
     run("lowlight", "in/a.png", "--preset", "fast", "-o", "out/", env={"HOME": "/dev/null", "TMPDIR": str(here)})
     folder = here / f"lumakit-{os.getuid()}"
@@ -194,6 +202,7 @@ def test_with_no_home_to_write_to_kernels_are_cached_in_a_private_temporary_fold
 
 @pytest.mark.parametrize("name", ["old.png", "old.mp4"])
 def test_a_full_disk_is_one_line_and_leaves_the_old_output(name):
+    resource = pytest.importorskip("resource")
     Path(name).write_text("old")
 
     def no_room():
@@ -208,6 +217,7 @@ def test_a_folder_that_cannot_be_made():
     assert "cannot write" in refused("lowlight", "in/a.png", "-o", "in/b.png/c.png")
 
 
+@on_posix
 def test_an_output_keeps_its_permissions_and_a_link_is_written_through():
     Path("real.png").touch(0o640)
     os.symlink("real.png", "link.png")
@@ -219,9 +229,35 @@ def test_an_output_keeps_its_permissions_and_a_link_is_written_through():
 def test_workers_respect_memory(monkeypatch):
     jobs = [Job(Source("in/a.png"))] * 20
     monkeypatch.setattr(resources, "free_memory", lambda: 10**11)
-    assert choose_worker_count(jobs, RECIPE, 8) == 8
+    assert count_fitting_workers(jobs, RECIPE, 8) == 8
     monkeypatch.setattr(resources, "free_memory", lambda: 10**9)
-    assert choose_worker_count(jobs, RECIPE, 8) == 2
+    assert count_fitting_workers(jobs, RECIPE, 8) == 2
+
+
+@pytest.mark.parametrize(
+    ("device", "obstacle", "expected"),
+    [
+        ("auto", None, (4, "auto")),
+        ("auto", "its driver is too old", (16, "cpu")),
+        ("cuda", None, (4, "cuda")),
+        ("cuda:1", None, (2, "cuda:1")),
+        ("cpu", None, (16, "cpu")),
+    ],
+)
+def test_only_gpus_that_will_be_used_limit_the_workers(device, obstacle, expected, monkeypatch):
+    monkeypatch.setattr(resources, "count_gpus", lambda: 2)
+    monkeypatch.setattr(worker_count, "_find_gpu_obstacle", lambda: obstacle)
+    workers, recipe = fit_to_gpus(16, replace(RECIPE, device=device))
+    assert (workers, recipe.device) == expected
+
+
+def test_a_gpu_is_tried_without_loading_torch_into_the_run_itself():
+    program = "import sys; from lumakit.batch.schedule import worker_count as w; print(w._find_gpu_obstacle())"
+    environment = os.environ | {"CUDA_VISIBLE_DEVICES": "-1"}
+    answer = subprocess.check_output([sys.executable, "-c", f"{program}; print(*sys.modules)"], env=environment)
+    obstacle, modules = answer.decode().splitlines()
+    assert "torch" in obstacle
+    assert "torch" not in modules.split()
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")

@@ -65,12 +65,13 @@ def _is_worth_sharing(pixels: int) -> bool:
 
 
 @cache
-def _pool(workers: int) -> ThreadPoolExecutor:
+def _start_pool(workers: int, _process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, "kernel")
 
 
-# A forked process has none of its parent's threads.
-os.register_at_fork(after_in_child=_pool.cache_clear)
+def _pool() -> ThreadPoolExecutor:
+    """A forked process has none of its parent's threads, so it gets a pool of its own."""
+    return _start_pool(count() - 1, os.getpid())
 
 
 def run_all(tasks: Sequence[Callable[[], object]], pixels: int) -> None:
@@ -82,7 +83,7 @@ def run_all(tasks: Sequence[Callable[[], object]], pixels: int) -> None:
             task()
 
     helper_count = min(count(), len(tasks)) - 1 if _is_worth_sharing(pixels) else 0
-    helpers = [_pool(count() - 1).submit(drain) for _ in range(helper_count)]
+    helpers = [_pool().submit(drain) for _ in range(helper_count)]
     drain()
     for helper in helpers:
         # A helper that has not started has nothing left to do.
@@ -109,7 +110,7 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iter
     pending: list[Future[Result]] = []
     for item in items:
         finished = [future.result() for future in pending]
-        pending = [_pool(count() - 1).submit(function, item)]
+        pending = [_pool().submit(function, item)]
         yield from finished
     yield from (future.result() for future in pending)
 
