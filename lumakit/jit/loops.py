@@ -2,40 +2,23 @@
 
 import inspect
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Generic, Literal, NamedTuple, ParamSpec, TypeAlias
+from typing import Generic, ParamSpec
 
 import numpy as np
 
 from lumakit.jit import machine_code
+from lumakit.jit.inspection import ArgumentType, Buffer, describe_function
 
 P = ParamSpec("P")
-
-
-class Buffer(NamedTuple):
-    """The type of a loop's argument that is a contiguous array."""
-
-    dtype: str
-    axes: int
-
-
-ArgumentType: TypeAlias = Literal["int64", "float64"] | Buffer
 
 
 @cache
 def _name_buffer(dtype: np.dtype, axes: int) -> Buffer:
     """This is cached because NumPy takes longer to name a type than a small loop takes to run."""
     return Buffer(dtype.name, axes)
-
-
-def find_helpers(function: Callable[..., object]) -> Iterator[Callable[..., object]]:
-    """The plain Python functions that a loop calls, and those that they call."""
-    for name in function.__code__.co_names:
-        if inspect.isfunction(helper := function.__globals__.get(name)):
-            yield helper
-            yield from find_helpers(helper)
 
 
 @cache
@@ -45,12 +28,8 @@ def _load(function: Callable[..., None], types: tuple[ArgumentType, ...]) -> mac
 
         return translate_loop(function, types)
 
-    sources = (
-        *map(inspect.getfile, (function, *find_helpers(function))),
-        str(Path(__file__).with_name("translation.py")),
-    )
-    identity = repr([function.__qualname__, types, *map(machine_code.digest_source, sources)])
-    return machine_code.load_loop(function.__name__, identity, translate)
+    identity = repr((describe_function(function), types))
+    return machine_code.load_loop(function.__name__, identity, translate, Path(__file__).with_name("translation.py"))
 
 
 class CompiledLoop(Generic[P]):

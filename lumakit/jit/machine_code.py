@@ -5,6 +5,7 @@ Every loop is a C function of one argument, an array of 64-bit words that holds 
 
 import ctypes
 import logging
+import sys
 import threading
 from array import array
 from collections.abc import Callable, Iterable
@@ -16,6 +17,7 @@ from llvmlite import binding
 
 from lumakit.frame import Pixels
 from lumakit.jit import code_cache
+from lumakit.jit.inspection import describe_function
 
 log = logging.getLogger(__name__)
 
@@ -77,9 +79,11 @@ def _engine() -> binding.ExecutionEngine:
     return binding.create_mcjit_compiler(binding.parse_assembly(""), _create_target_machine())
 
 
-@cache
-def digest_source(path: str) -> str:
-    return code_cache.digest(Path(path).read_bytes()).hex()
+def _read_digest(file: Path) -> bytes:
+    return code_cache.digest(file.read_bytes())
+
+
+_first_digest = cache(_read_digest)
 
 
 def _compile(source: str, symbol: str) -> bytes:
@@ -102,13 +106,19 @@ def _compile(source: str, symbol: str) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def load_loop(name: str, identity: str, write_source: Callable[[], str]) -> Loop:
+@cache
+def _describe_compiler() -> str:
+    return repr((describe_function(_compile), llvmlite.__version__, sys.implementation.cache_tag))
+
+
+def load_loop(name: str, identity: str, write_source: Callable[[], str], writer_file: Path) -> Loop:
     """Load a loop from the cache, or compile the LLVM source that `write_source` returns.
 
-    `identity` must change whenever that source would. The CPU is part of the key, so unlike machines can share a cache.
+    That source may depend only on `identity`, and on the module in `writer_file`, which `write_source` imports. The CPU
+    is part of the key, so unlike machines can share a cache.
     """
     with _lock:
-        key = repr((identity, describe_cpu(), llvmlite.__version__, digest_source(__file__)))
+        key = repr((identity, _first_digest(writer_file), describe_cpu(), _describe_compiler()))
         symbol = f"{name.strip('_<>')}_{code_cache.digest(key.encode()).hex()}"
         engine = _engine()
         if not engine.get_function_address(symbol):
@@ -116,7 +126,9 @@ def load_loop(name: str, identity: str, write_source: Callable[[], str]) -> Loop
             if code is None:
                 log.info("compiling kernels; this happens once and takes a few seconds", extra={"hint": True})
                 code = _compile(write_source(), symbol)
-                code_cache.write_code(symbol, code)
+                # After an upgrade under this process, the writer that was imported may not be the one in the key.
+                if _read_digest(writer_file) == _first_digest(writer_file):
+                    code_cache.write_code(symbol, code)
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
             engine.finalize_object()
         return Loop(engine.get_function_address(symbol))

@@ -11,7 +11,7 @@ from numba.core.compiler import Compiler
 from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
-from lumakit.jit.loops import ArgumentType, Buffer, find_helpers
+from lumakit.jit.inspection import ArgumentType, Buffer, find_helpers
 from lumakit.jit.machine_code import ENTRY, describe_cpu
 
 # Without Numba's runtime (`_nrt`), the code counts no references, and so needs nothing of Numba when it runs.

@@ -28,8 +28,8 @@ def _load_loop(formula: Formula, slots: tuple[Slot, ...]) -> machine_code.Loop:
 
         return lowering.write_source(trace, [slot.layout for slot in slots])
 
-    identity = repr((trace, slots, machine_code.digest_source(str(Path(__file__).with_name("lowering.py")))))
-    return machine_code.load_loop(formula.__name__, identity, write_source)
+    lowering_file = Path(__file__).with_name("lowering.py")
+    return machine_code.load_loop(formula.__name__, repr((trace, slots)), write_source, lowering_file)
 
 
 def _as_float_rows(planes: Pixels) -> Pixels:
