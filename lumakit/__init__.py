@@ -8,10 +8,10 @@ from typing import Any
 
 from lumakit.errors import LumakitError as LumakitError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 
 # `from lumakit import io` first asks for an attribute of that name, which must not load the API.
-_SUBMODULES = ("api", "batch", "cli", "configs", "frame", "io", "ops", "roles")
+_SUBMODULES = ("api", "batch", "cli", "configs", "frame", "io", "jit", "ops", "roles", "system")
 
 
 def __getattr__(name: str) -> Callable[..., Any]:

@@ -2,13 +2,18 @@
 
 import logging
 import os
+import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+from lumakit import __version__
 from lumakit.batch.jobs import IndexedOutcomes, Job, ModelFile, Outcome, Recipe, Source, Target
 from lumakit.batch.schedule.leftovers import clean_output_folders
 from lumakit.errors import UsageError, cause_of
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 # How often Dask starts a job again whose task raised. A fault in a file is an outcome, and is not retried.
 RETRIES = 2
@@ -30,13 +35,24 @@ def _make_portable(job: Job) -> Job:
     return Job(_with_absolute_paths(source), targets, sides)
 
 
+def _refuse_other_versions(client: "Client") -> None:
+    """The question is put through Python's own library, so that a worker can answer whatever it has installed."""
+    answers = client.run(pkgutil.resolve_name, "lumakit:__version__", on_error="return")
+    for address, answer in sorted(answers.items()):
+        if isinstance(answer, ImportError):
+            raise UsageError(f"--cluster: the worker {address} has no Lumakit; install {__version__} there")
+        if isinstance(answer, str) and answer != __version__:
+            cause = f"the worker {address} runs Lumakit {answer}, but this is {__version__}"
+            raise UsageError(f"--cluster: {cause}; install the same version on both, and restart the worker")
+
+
 def run_on_cluster(
     jobs: Sequence[Job], recipe: Recipe, address: str, threads: int | None, should_continue: Callable[[], bool]
 ) -> IndexedOutcomes:
     try:
         import distributed
     except ImportError as error:
-        raise UsageError("--cluster needs the cluster extra: pip install 'lumakit[cluster]'") from error
+        raise UsageError('--cluster needs the cluster extra: pip install "lumakit[cluster]"') from error
     from lumakit.batch.schedule.cluster_worker import run_on_worker
 
     if any(job.uses_descriptor for job in jobs):
@@ -53,9 +69,10 @@ def run_on_cluster(
     with client:
         if not client.nthreads():
             logger.warning("the cluster at %s has no workers yet; waiting for one", address)
+        _refuse_other_versions(client)
         job_indexes = {}
         for index, job in enumerate(jobs):
-            arguments = (_make_portable(job), recipe, threads, logger.level)
+            arguments = (_make_portable(job), recipe, threads, logger.level, __version__)
             job_indexes[client.submit(run_on_worker, *arguments, retries=RETRIES, pure=False)] = index
         for future in distributed.as_completed(job_indexes, loop=client.loop):
             index = job_indexes.pop(future)
@@ -64,6 +81,7 @@ def run_on_cluster(
             try:
                 outcome, messages = future.result()
             except Exception as error:
+                _refuse_other_versions(client)  # One may have joined since.
                 outcome = Outcome("failed", error=f"{jobs[index].source.path}: {cause_of(error)}")
                 messages = []
             future.release()

@@ -8,9 +8,11 @@ from contextvars import ContextVar
 import distributed
 from distributed.comm import get_address_host
 
+from lumakit import __version__
 from lumakit.batch import resources
 from lumakit.batch.jobs import Job, Outcome, Recipe
 from lumakit.batch.schedule.log_relay import LogRelay, Message
+from lumakit.errors import LumakitError
 
 # A worker may do several jobs at once, so each collects its messages in its own context.
 _job_messages: ContextVar[list[Message]] = ContextVar("job_messages")
@@ -38,8 +40,12 @@ def _find_index_on_machine(address: str) -> int:
     return count_earlier_threads(address, distributed.get_client().nthreads()) + thread_number
 
 
-def run_on_worker(job: Job, recipe: Recipe, threads: int | None, log_level: int) -> tuple[Outcome, list[Message]]:
-    """Do one job, and return its messages along with its outcome."""
+def run_on_worker(
+    job: Job, recipe: Recipe, threads: int | None, log_level: int, version: str
+) -> tuple[Outcome, list[Message]]:
+    """Do one job for a client of this `version`, and return its messages along with its outcome."""
+    if version != __version__:
+        raise LumakitError(f"its worker runs Lumakit {__version__}, but this is {version}")
     from lumakit.batch.process.job_runner import Worker, run_job
 
     dask_worker = distributed.get_worker()

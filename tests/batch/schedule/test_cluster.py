@@ -3,10 +3,14 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from distributed import Client
-from helpers import COMMAND, listing, load, rows, run, save, save_video, wait_for
+import pytest
+from helpers import COMMAND, listing, load, on_posix, refused, rows, run, save, save_video, wait_for
 
-from lumakit.batch.schedule.cluster_worker import count_earlier_threads
+pytest.importorskip("distributed")
+from distributed import Client
+
+from lumakit.batch.schedule.cluster_worker import count_earlier_threads, run_on_worker
+from lumakit.errors import LumakitError
 
 
 def test_a_worker_killed_mid_run_costs_nothing(cluster, photo):
@@ -28,6 +32,7 @@ def test_a_worker_killed_mid_run_costs_nothing(cluster, photo):
     assert all(np.array_equal(load(f"out/{name}"), load(f"local/{name}")) for name in listing("local"))
 
 
+@on_posix
 def test_warnings_come_back_as_one_line_and_a_cancelled_job_replaces_nothing(cluster, stage):
     address, _ = cluster
     for name in "ab":
@@ -48,6 +53,22 @@ def test_warnings_come_back_as_one_line_and_a_cancelled_job_replaces_nothing(clu
         wait_for(lambda: not any(client.processing().values()))
     wait_for(lambda: not list(Path().glob(".lumakit-*")))
     assert Path("old.mp4").read_text() == "old"
+
+
+def test_a_worker_of_another_version_is_refused_by_name(cluster, inbox):
+    address, _ = cluster
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        old_worker = max(client.nthreads())
+        client.run(exec, "import lumakit; lumakit.__version__ = '0.1.0'", {}, workers=[old_worker])
+    line = refused("lowlight", "in", "-o", "out/", "--cluster", address, code=2)
+    assert f"the worker {old_worker} runs Lumakit 0.1.0" in line
+    assert not Path("out").exists()
+
+
+def test_a_worker_that_joins_later_checks_the_version_itself():
+    with pytest.raises(LumakitError, match=r"but this is 0\.1\.0"):
+        run_on_worker(None, None, 1, 0, version="0.1.0")
 
 
 def test_the_threads_of_one_machine_are_numbered_without_gaps():
