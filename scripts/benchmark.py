@@ -2,7 +2,7 @@
 
 targets  each op warm, at the size that its target names
 peers    each op warm, beside the nearest method in OpenCV or FFmpeg
-launches the tensor operations that each op would launch on a GPU; this needs torch
+gpu      the tensor operations and transfers that a frame would take on a GPU; this needs torch
 scaling  each command's time and peak memory on photos of several sizes
 video    whole commands on video, beside ffmpeg
 batch    whole runs over folders
@@ -26,6 +26,12 @@ def _print_markdown(rows: Iterator[Sequence[str]]) -> None:
     print()
 
 
+def _measure_gpu_work(names: Sequence[str]) -> Iterator[Sequence[str]]:
+    from benchmarks import gpu  # Only this table needs torch.
+
+    return gpu.measure_gpu_work(names)
+
+
 def main() -> None:
     resources.prepare_process()
     from benchmarks import processes, warm
@@ -33,14 +39,14 @@ def main() -> None:
     tables: dict[str, Callable[[Path], Iterator[Sequence[str]]]] = {
         "targets": lambda _: warm.measure_targets(),
         "peers": lambda _: warm.measure_peers(options.ops),
-        "launches": lambda _: warm.measure_launches(options.ops),
+        "gpu": lambda _: _measure_gpu_work(options.ops),
         "scaling": lambda work: processes.measure_scaling(work, options.ops, options.megapixels),
         "video": processes.measure_videos,
         "batch": processes.measure_batches,
         "brackets": processes.measure_brackets,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("tables", nargs="*", default=[name for name in tables if name != "launches"])
+    parser.add_argument("tables", nargs="*", default=[name for name in tables if name != "gpu"])
     parser.add_argument("--ops", nargs="+", default=list(OPS), choices=list(OPS))
     parser.add_argument("--megapixels", nargs="+", type=float, default=[1, 12])
     options = parser.parse_args()

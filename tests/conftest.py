@@ -3,7 +3,6 @@ import logging
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 # Idle OpenMP threads spin by default, which makes torch crawl when test processes share the cores.
 os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
@@ -32,14 +31,21 @@ def _plain_logger():
     logger.handlers, logger.propagate = handlers, propagate
 
 
-@pytest.fixture(params=["cpu", "torch-cpu"])
+@pytest.fixture
+def cuda():
+    """Makes the device "cuda" work through a strict stand-in, and gives the count of its transfers."""
+    pytest.importorskip("torch")
+    from pretend_cuda import pretend_cuda
+
+    with pretend_cuda() as transfers:
+        yield transfers
+
+
+@pytest.fixture(params=["cpu", "cuda"])
 def device(request):
-    """Under torch the default device is meta, so a tensor made without `device=` fails as it would on a GPU."""
-    if request.param == "cpu":
-        yield "cpu"
-        return
-    with pytest.importorskip("torch").device("meta"):
-        yield request.param
+    if request.param == "cuda":
+        request.getfixturevalue("cuda")
+    return request.param
 
 
 @pytest.fixture
@@ -48,7 +54,7 @@ def on_device(device):
 
     def move(array):
         array = np.ascontiguousarray(array, np.float32)
-        return array if device == "cpu" else pytest.importorskip("torch").tensor(array, device="cpu")
+        return array if device == "cpu" else pytest.importorskip("torch").tensor(array, device=device)
 
     return move
 
@@ -92,23 +98,24 @@ def inbox(here, stage):
     return here
 
 
-DASK = str(Path(sys.executable).with_name("dask"))
+DASK = (sys.executable, "-m", "dask")
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @pytest.fixture
 def cluster(here):
     """A scheduler and two workers on loopback, started in another folder than the job's."""
-    (here / "dask").mkdir()
+    pytest.importorskip("distributed")
+    (here / "cluster").mkdir()
     processes = []
 
     def start(*arguments):
-        command = [DASK, *arguments, *LOCAL, "--scheduler-file", "s.json"]
-        processes.append(subprocess.Popen(command, cwd=here / "dask", stderr=subprocess.DEVNULL))
+        command = [*DASK, *arguments, *LOCAL, "--scheduler-file", "s.json"]
+        processes.append(subprocess.Popen(command, cwd=here / "cluster", stderr=subprocess.DEVNULL))
 
     try:
         start("scheduler", "--port", "0")
-        scheduler_file = here / "dask/s.json"
+        scheduler_file = here / "cluster/s.json"
         description = wait_for(lambda: scheduler_file.exists() and scheduler_file.read_text())
         address = json.loads(description)["address"]
         for _ in range(2):

@@ -130,14 +130,3 @@ def measure_peers(names: Sequence[str]) -> Iterator[Sequence[str]]:
         image, arguments = make_call(name, *size)
         took = time_best_run(partial(function, image, **arguments), 0) / (FRAMES if name == "stabilize" else 1)
         yield name, f"{time_op(name, *size):.0f}", peer, f"{took:.0f}"
-
-
-def measure_launches(names: Sequence[str]) -> Iterator[Sequence[str]]:
-    """Count each op's tensor operations. This needs torch, but no GPU."""
-    from launches import count_launches
-
-    yield "Command, 1080p", "Tensor operations for each frame"
-    for name in names:
-        image, arguments = make_call(name, 1920, 1080)
-        launches = count_launches(partial(getattr(lumakit, name), image, device="torch-cpu", **arguments))
-        yield name, f"{launches // (FRAMES if name == 'stabilize' else 1):,}"

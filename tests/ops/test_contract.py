@@ -8,11 +8,10 @@ from unittest import mock
 
 import numpy as np
 import pytest
-import torch
 import yaml
 
 import lumakit
-from lumakit.cli.doctor import difference_in_codes
+from lumakit.cli.doctor import MIN_AGREEING_SHARE, difference_in_codes
 from lumakit.cli.sample_scene import SampleScene, every_call, usual_call
 from lumakit.configs import settings
 from lumakit.configs.preset_files import list_presets
@@ -30,11 +29,11 @@ def list_layers(result):
 
 
 @pytest.mark.parametrize(("name", "image", "arguments"), CALLS)
-def test_back_ends_agree_and_leave_their_input_alone(name, image, arguments):
+def test_back_ends_agree_and_leave_their_input_alone(name, image, arguments, cuda):
     before = copy.deepcopy((image, arguments))
     on_cpu = getattr(lumakit, name)(image, device="cpu", **arguments)
-    with torch.device("meta"):
-        on_torch = getattr(lumakit, name)(image, device="torch-cpu", **arguments)
+    on_torch = getattr(lumakit, name)(image, device="cuda", **arguments)
+    assert cuda.total() >= 2
     np.testing.assert_equal((image, arguments), before)
     assert all(np.isfinite(layer).all() for layer in list_layers(on_cpu))
     # The back ends differ only in rounding, which can tip a value over to the next 8-bit code. A rare value may go one
@@ -42,6 +41,15 @@ def test_back_ends_agree_and_leave_their_input_alone(name, image, arguments):
     difference = difference_in_codes(on_cpu, on_torch)
     assert (difference <= 1).mean() > 0.999
     assert difference.max() <= 2
+
+
+@pytest.mark.parametrize("name", [name for name, op in OPS.items() if op.frames == "each"])
+def test_back_ends_agree_on_video(name, cuda):
+    image, arguments = usual_call(name, SAMPLE)
+    clip = [np.roll(image, shift, axis=1) for shift in range(3)]
+    needed = {key: value for key, value in arguments.items() if key in ("hints", "preset")}
+    results = [getattr(lumakit, name)(clip, device=device, **needed) for device in ("cpu", "cuda")]
+    assert (difference_in_codes(*results) <= 1).mean() > MIN_AGREEING_SHARE
 
 
 @pytest.mark.parametrize(("name", "image", "arguments"), CALLS)

@@ -2,9 +2,11 @@
 
 import cv2
 import pytest
-from launches import count_launches
 
 import lumakit
+
+pytest.importorskip("torch")
+from launches import count_launches
 
 # The count hardly depends on the size once the shading is solved at its full working size, as it is here.
 SIZE = (512, 288)

@@ -1,5 +1,8 @@
 import cv2
 import numpy as np
+import pytest
+
+pytest.importorskip("torch")
 import train_meter
 
 from lumakit.io.models.perceptron import Perceptron

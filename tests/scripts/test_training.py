@@ -1,6 +1,8 @@
 import cv2
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
 import torch
 import train_scene
 from scene_export import ShippedNetwork

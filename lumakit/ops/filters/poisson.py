@@ -3,12 +3,20 @@
 `weight` is w. `links` are k: two planes, for the link from each pixel to its left and to its upper neighbour.
 """
 
+import math
 from typing import NamedTuple
 
 from lumakit.ops.filters.pyramids import halve
-from lumakit.ops.kernels.arrays import pixel_coordinates, size_of, to_device_of, to_host_if_small
+from lumakit.ops.kernels.arrays import (
+    MAX_HOST_LEVEL_PIXELS,
+    pixel_coordinates,
+    size_of,
+    to_device_of,
+    to_host,
+    to_host_if_small,
+)
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise, planewise
-from lumakit.ops.kernels.maths import clip
+from lumakit.ops.kernels.maths import clip, is_tensor
 from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
 
 # The share of a Jacobi step that is taken. For a five-point stencil, 4/5 damps the finest errors fastest.
@@ -110,6 +118,10 @@ def solve(weight: Array, b: Array, links: Array | None = None, iterations: int =
     Each iteration is a step of conjugate gradients, preconditioned by a V-cycle, which converges whatever the weights.
     Knowing the `least` weight saves the coarse levels on which it outweighs the links.
     """
+    if is_tensor(b) and math.prod(size_of(b)) <= AREA_RATIO * MAX_HOST_LEVEL_PIXELS:
+        # Only the finest level would be on the GPU, and every cycle would wait for two transfers.
+        host_links = None if links is None else to_host(links)
+        return to_device_of(b, solve(to_host(weight), to_host(b), host_links, iterations, least))
     operators = _build_operators(weight, links, least)
     zeros = b * 0
     x = direction = zeros

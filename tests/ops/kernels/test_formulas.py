@@ -5,7 +5,6 @@ import math
 import cv2
 import numpy as np
 import pytest
-import torch
 
 from lumakit.ops.kernels import maths
 from lumakit.ops.kernels.arrays import pixel_coordinates, to_host
@@ -265,7 +264,7 @@ def test_arguments_that_do_not_fit_are_refused(call, cause, on_device):
 
 def test_mixing_the_back_ends_is_refused():
     with pytest.raises(FormulaError, match="both NumPy arrays and torch tensors"):
-        add(X, torch.tensor(X))
+        add(X, pytest.importorskip("torch").tensor(X))
 
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 2), (5, 7), (10, 14), (11, 23), (47, 150)], ids=str)

@@ -35,12 +35,19 @@ def _upsample(x: Tensor, size: Size) -> Tensor:
     return large.reshape(*x.shape[:-2], *size)
 
 
+def _as_tensor(value: Tensor | float, shape: tuple[int, ...], device: torch.device) -> Tensor:
+    """A number or a row is repeated. A number is filled in and not uploaded, which would make the host wait."""
+    if isinstance(value, Tensor):
+        return value.float().expand(shape)
+    return torch.full((), float(value), dtype=torch.float32, device=device).expand(shape)
+
+
 def _as_value(argument: Argument, call: Call, device: torch.device) -> object:
     """What the formula receives for an argument. A planewise formula gets all channels at once, by broadcasting."""
     given: Tensor = unwrap(argument)
     if isinstance(given, tuple):
         numbers = tuple(map(float, given))
-        return torch.tensor(numbers, device=device)[:, None, None] if call.each_plane else numbers
+        return torch.stack([_as_tensor(number, (1, 1), device) for number in numbers]) if call.each_plane else numbers
     if not is_planes(given):
         return float(given)
 
@@ -54,11 +61,6 @@ def _as_value(argument: Argument, call: Call, device: torch.device) -> object:
         return _view_neighbours(x, argument.reach, call.size) if isinstance(argument, Stencil) else x
 
     return present(planes) if call.each_plane or planes.ndim == 2 else tuple(map(present, planes))
-
-
-def _as_tensor(value: Tensor | float, shape: tuple[int, ...], device: torch.device) -> Tensor:
-    """A formula may return a number or a row, which is repeated."""
-    return torch.as_tensor(value, dtype=torch.float32, device=device).expand(shape)
 
 
 def _is_finished(result: object, shape: tuple[int, ...], arguments: Sequence[Argument]) -> bool:

@@ -11,7 +11,7 @@ from torch.nn import functional
 from lumakit.frame import Pixels
 from lumakit.ops.kernels.types import Size
 
-# Tables of indices and weights are kept for this many lengths, which covers several pyramids. Each is about a row long.
+# An upload makes the host wait for the GPU, so this many tables of each kind stay there. That covers several pyramids.
 CACHED_TABLES = 256
 
 
@@ -81,8 +81,13 @@ def resize(x: Tensor, size: Size, how: str = "smooth") -> Tensor:
     return _from_batch(functional.interpolate(_as_batch(x), size, mode=mode), x)
 
 
+@lru_cache(maxsize=CACHED_TABLES)
+def _upload_taps(values: bytes, shape: tuple[int, ...], device: torch.device) -> Tensor:
+    return torch.tensor(np.frombuffer(values, np.float32).reshape(shape), device=device)
+
+
 def convolve(x: Tensor, taps: Pixels) -> Tensor:
-    weights = torch.tensor(taps, dtype=torch.float32, device=x.device)
+    weights = _upload_taps(np.asarray(taps, np.float32).tobytes(), taps.shape, x.device)
     result = _as_batch(x)
     matrices = [weights[:, None], weights[None, :]] if taps.ndim == 1 else [weights]
     for matrix in matrices:
