@@ -19,12 +19,13 @@ from lumakit.io import formats, yuv420
 from lumakit.io.colour_codes import LIMITED_RANGE, MATRIX_709
 from lumakit.io.image import decoders, encoders
 from lumakit.io.models import registry
-from lumakit.io.models.runtime import CUDA_PROVIDER, load_network
+from lumakit.io.models.runtime import load_network
 from lumakit.io.settings import ReadSettings, WriteSettings
 from lumakit.io.video.codecs import ENCODERS
 from lumakit.jit import code_cache
 from lumakit.ops.catalog import OPS
 from lumakit.ops.kernels import device as devices
+from lumakit.ops.kernels.types import Device
 from lumakit.roles import ModelRole
 
 # Each extra, and a module whose presence shows that it is installed.
@@ -37,33 +38,30 @@ SELF_TEST_SIZE = (720, 1280)
 MIN_AGREEING_SHARE = 0.99
 
 
-def _describe_device(flag: str) -> str:
-    """Name the device that `--device` gives, and for auto say why that is not a GPU."""
-    gpus = resources.count_gpus()
-    name = devices.name_of(devices.choose(flag, gpus))
-    if flag == "auto" and not gpus:
-        return f"{name} (no NVIDIA GPU was found)"
-    if flag == "auto" and not devices.torch_is_installed():
-        return f"{name} ({devices.INSTALL_HINT})"
-    return name
+def _describe_device(flag: str, device: Device) -> str:
+    """Name the device that `--device` gave, and for auto say why that is not a GPU."""
+    name = devices.name_of(device)
+    if flag != "auto" or device is not None:
+        return name
+    obstacle = devices.find_obstacle("cuda:0") if resources.count_gpus() else "no NVIDIA GPU was found"
+    return f"{name} ({obstacle})"
 
 
-def _describe_provider(flag: str) -> str:
+def _describe_provider(device: Device) -> str:
     """Load the shipped network, and name the execution provider of ONNX Runtime that took it."""
-    gpu = devices.gpu_number(devices.choose(flag, resources.count_gpus()))
-    provider = load_network(str(registry.SCENE_MODEL), registry.SCENE_SPEC, threads=1, gpu=gpu).load()
-    if gpu is not None and provider != CUDA_PROVIDER:
-        return f"{provider} (for the GPU, install onnxruntime-gpu in place of onnxruntime)"
-    return provider
+    network = load_network(str(registry.SCENE_MODEL), registry.SCENE_SPEC, threads=1, gpu=devices.gpu_number(device))
+    provider = network.load()
+    return f"{provider} ({network.gpu_obstacle})" if network.gpu_obstacle else provider
 
 
-def print_installation(device: str) -> None:
+def print_installation(device_flag: str) -> None:
+    device = devices.choose(device_flag, resources.count_gpus())
     # h265 is only another name for hevc.
     codecs = [name for name, encoder in ENCODERS.items() if encoder in av.codecs_available and name != "h265"]
     extras = [name for name, module in EXTRAS.items() if importlib.util.find_spec(module)]
     rows = [
         ("version", __version__),
-        ("device", _describe_device(device)),
+        ("device", _describe_device(device_flag, device)),
         ("models run by", _describe_provider(device)),
         ("threads", str(resources.count_cores())),
         ("memory", f"{resources.free_memory() / 1e9:.1f} GB free"),

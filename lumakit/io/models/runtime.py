@@ -1,11 +1,12 @@
 """Running ONNX models."""
 
+import io
 import logging
 import os
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import lru_cache
+from contextlib import redirect_stdout, suppress
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ from lumakit.frame import Pixels
 from lumakit.io.models.registry import ModelSpec
 
 if TYPE_CHECKING:
-    from onnxruntime import InferenceSession
+    from onnxruntime import InferenceSession, SessionOptions
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,10 @@ CPU_PROVIDER = "CPUExecutionProvider"
 CUDA_PROVIDER = "CUDAExecutionProvider"
 # TensorFloat-32 would show as banding, and trying every algorithm for each new size takes longer than a picture does.
 CUDA_OPTIONS = {"use_tf32": "0", "cudnn_conv_algo_search": "HEURISTIC"}
+# The packages for the CPU and the GPU write the same files, so the one cannot be added beside the other.
+GPU_PACKAGE_COMMANDS = (
+    'pip uninstall -y onnxruntime onnxruntime-gpu, and then: pip install "onnxruntime-gpu[cuda,cudnn]"'
+)
 # ONNX Runtime's level for logging fatal errors only. It raises the others too, and those are reported.
 LOG_FATAL_ONLY = 4
 # Its messages are long and end with the cause, so only this many of their last characters are shown.
@@ -64,10 +69,20 @@ def _fixed_side(declared: int | str | None) -> int | None:
     return declared if isinstance(declared, int) and declared > 0 else None
 
 
+@cache
+def _load_cuda_libraries() -> None:
+    """pip puts them where the system's loader does not look."""
+    import onnxruntime
+
+    with redirect_stdout(io.StringIO()):  # It prints what it does, and standard output may be carrying a picture.
+        onnxruntime.preload_dlls()
+
+
 class OnnxNetwork:
     """A model that loads when it is first used. It takes and gives host arrays of channels × height × width.
 
-    It runs on the GPU numbered `gpu` if ONNX Runtime can use that, and otherwise on the CPU.
+    It runs on the GPU numbered `gpu` if ONNX Runtime can use that, and otherwise on the CPU. `gpu_obstacle` then
+    has the cause and its remedy.
     """
 
     def __init__(self, path: str, spec: ModelSpec, threads: int, gpu: int | None = None) -> None:
@@ -75,6 +90,7 @@ class OnnxNetwork:
         self.spec = spec
         self.threads = threads
         self.gpu = gpu
+        self.gpu_obstacle: str | None = None
         self.output = spec.output
         self._loaded_session: InferenceSession | None = None
         self._loading = threading.Lock()
@@ -134,15 +150,33 @@ class OnnxNetwork:
         options.intra_op_num_threads = self.threads
         options.log_severity_level = LOG_FATAL_ONLY
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        if self.gpu is not None and CUDA_PROVIDER in onnxruntime.get_available_providers():
-            cuda = (CUDA_PROVIDER, {"device_id": str(self.gpu), **CUDA_OPTIONS})
-            with suppress(Exception):  # If the fault is the model's, it shows again below.
-                return onnxruntime.InferenceSession(self.path, options, [cuda, CPU_PROVIDER], enable_fallback=False)
+        if self.gpu is not None:
+            if session := self._create_gpu_session(options):
+                return session
+            log.info("the networks run on the CPU, since %s", self.gpu_obstacle, extra={"hint": True})
         try:
             return onnxruntime.InferenceSession(self.path, options, [CPU_PROVIDER])
         except Exception as error:  # ONNX Runtime's errors share no base class.
             cause = cause_of(error)[-LOAD_ERROR_LENGTH:]
             raise FileError(self.path, f"it is not an ONNX model that can be loaded ({cause})") from error
+
+    def _create_gpu_session(self, options: "SessionOptions") -> "InferenceSession | None":
+        import onnxruntime
+
+        if CUDA_PROVIDER not in onnxruntime.get_available_providers():
+            self.gpu_obstacle = f"this ONNX Runtime is built without CUDA; run: {GPU_PACKAGE_COMMANDS}"
+            return None
+        _load_cuda_libraries()
+        cuda = (CUDA_PROVIDER, {"device_id": str(self.gpu), **CUDA_OPTIONS})
+        try:
+            session = onnxruntime.InferenceSession(self.path, options, [cuda, CPU_PROVIDER], enable_fallback=False)
+        except Exception as error:  # If the fault is the model's, it shows again on the CPU.
+            self.gpu_obstacle = f"ONNX Runtime fails on the GPU ({cause_of(error)[-LOAD_ERROR_LENGTH:]})"
+            return None
+        if CUDA_PROVIDER not in session.get_providers():
+            self.gpu_obstacle = f"ONNX Runtime cannot load CUDA's libraries; run: {GPU_PACKAGE_COMMANDS}"
+            return None
+        return session
 
     def _choose_size(self, declared: Sequence[int | str | None], size: tuple[int, ...], native: bool) -> list[int]:
         """The height and width to feed. The graph declares each as a number, or leaves it open."""

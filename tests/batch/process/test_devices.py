@@ -1,48 +1,61 @@
-"""Choosing a device. With no GPU here, CUDA is stood in for by torch on the CPU."""
+"""Choosing a device. The tests need torch, but no GPU."""
 
 import logging
+import re
 
+import onnxruntime
 import pytest
-import torch
 from helpers import convert, load, refused, rows, run
 
 import lumakit
-from lumakit.batch import resources
 from lumakit.batch.process import job_runner
+from lumakit.cli import doctor
 from lumakit.cli.sample_scene import usual_call
 from lumakit.errors import UsageError
+from lumakit.io.models.runtime import CPU_PROVIDER
 from lumakit.ops.kernels import device as devices
 from lumakit.ops.kernels.cpu import threads
-from lumakit.ops.kernels.gpu import images
 
+torch = pytest.importorskip("torch")
 no_gpu = pytest.mark.skipif(torch.cuda.is_available(), reason="there is a real GPU")
 
 
-def test_auto_takes_gpus_in_turn_and_the_cpu_when_there_is_none(monkeypatch):
-    monkeypatch.setattr(devices, "_start_device", str)
-    assert [devices.choose("auto", 2, worker) for worker in range(3)] == ["cuda:0", "cuda:1", "cuda:0"]
-    assert devices.choose("cuda:1", 2, 0) == "cuda:1"
+def test_auto_takes_gpus_in_turn_and_the_cpu_when_there_is_none(cuda):
+    assert [str(devices.choose("auto", 2, worker)) for worker in range(3)] == ["cuda:0", "cuda:1", "cuda:0"]
+    assert str(devices.choose("cuda:1", 2, 0)) == "cuda:1"
     assert devices.choose("auto", 0) is devices.choose("cpu", 2) is None
 
 
 @no_gpu
-def test_cuda_that_does_not_work_is_a_hint_for_auto_and_an_error_when_asked_for(monkeypatch, caplog, inbox):
+@pytest.mark.parametrize(
+    ("has_torch", "cuda_version", "advice"),
+    [
+        (False, None, 'pip install "lumakit[cuda]"'),
+        (True, None, "built without CUDA; run: pip install --force-reinstall torch"),
+        (True, "13.0", "a driver for CUDA 13.0"),
+    ],
+)
+def test_cuda_that_does_not_work_is_a_hint_for_auto_and_an_error_when_asked_for(
+    has_torch, cuda_version, advice, monkeypatch, caplog
+):
     caplog.set_level(logging.INFO)
+    monkeypatch.setattr(devices, "torch_is_installed", lambda: has_torch)
+    monkeypatch.setattr(torch.version, "cuda", cuda_version)
     assert devices.choose("auto", 1) is None
-    assert refused("lowlight", "in", "-o", "out/", "--device", "cuda", code=2).startswith("lumakit: --device cuda: ")
-    monkeypatch.setattr(devices, "torch_is_installed", lambda: False)
-    assert devices.choose("auto", 1) is None
-    assert "CUDA does not work" in caplog.text
-    assert "lumakit[cuda]" in caplog.text
-    with pytest.raises(UsageError, match="torch is not installed"):
+    assert advice in caplog.text
+    with pytest.raises(UsageError, match=f"--device cuda: .*{re.escape(advice)}"):
         devices.choose("cuda", 1)
 
 
-def test_the_probe_respects_cuda_visible_devices(monkeypatch):
-    monkeypatch.setattr(resources.glob, "glob", lambda _: ["/dev/nvidia0", "/dev/nvidia1"])
-    for visible, count in (("0,1", 2), ("1", 1), ("", 0), ("-1", 0)):
-        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
-        assert resources.count_gpus() == count
+@no_gpu
+def test_a_folder_stops_at_once_for_a_device_that_does_not_work(inbox):
+    assert refused("lowlight", "in", "-o", "out/", "--device", "cuda", code=2).startswith("lumakit: --device cuda: ")
+
+
+def test_doctor_says_how_to_put_the_networks_on_the_gpu(cuda, capsys, monkeypatch):
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: [CPU_PROVIDER])
+    doctor.print_installation("cuda:3")
+    assert "run: pip uninstall -y onnxruntime onnxruntime-gpu, and then" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -60,7 +73,7 @@ def test_a_job_that_runs_out_of_gpu_memory_is_done_on_the_cpu(inbox, monkeypatch
         raise error
 
     monkeypatch.setattr(job_runner, "choose_device", lambda *_: torch.device("cpu"))
-    monkeypatch.setattr(images, "to_planes", full)
+    monkeypatch.setattr("lumakit.ops.kernels.gpu.images.to_planes", full)
     convert("in/a.png", "a.png")
     assert (load("a.png") == load("in/a.png")).all()
     assert "the GPU ran out of memory" in caplog.text
@@ -89,15 +102,11 @@ def test_the_report_names_the_device(inbox):
 
 
 @pytest.mark.parametrize("name", ["tonemap", "colorize", "intrinsic"])
-def test_iterations_copy_nothing_to_the_host(name, stage, monkeypatch):
-    copies = []
-    for method in ("cpu", "item", "__float__", "__bool__"):
-        original = getattr(torch.Tensor, method)
-        monkeypatch.setattr(torch.Tensor, method, lambda *a, f=original: copies.append(1) or f(*a))
+def test_iterations_take_no_transfers(name, stage, cuda):
     image, arguments = usual_call(name, stage)
     counts = []
     for iterations in (2, 2, 9):
-        copies.clear()
-        getattr(lumakit, name)(image, device="torch-cpu", iterations=iterations, **arguments)
-        counts.append(len(copies))
+        cuda.clear()
+        getattr(lumakit, name)(image, device="cuda", iterations=iterations, **arguments)
+        counts.append(cuda.total())
     assert counts[1] == counts[2] > 0

@@ -8,6 +8,7 @@ import pytest
 from helpers import save_model
 
 from lumakit.errors import FileError
+from lumakit.io.models import runtime
 from lumakit.io.models.registry import ModelSpec
 from lumakit.io.models.runtime import CPU_PROVIDER, CUDA_PROVIDER, load_network
 
@@ -73,6 +74,14 @@ def test_cuda_runs_a_model_only_where_the_device_is_a_gpu(pretend_cuda):
 def test_without_the_cuda_provider_a_gpu_job_runs_its_model_on_the_cpu(monkeypatch):
     monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: [CPU_PROVIDER])
     assert load_network(save_model("m.onnx", [[1, 0, 0]]), SPEC, 1, gpu=0).load() == CPU_PROVIDER
+
+
+def test_cudas_libraries_are_loaded_first_and_in_silence(pretend_cuda, monkeypatch, capsys):
+    monkeypatch.setattr(runtime, "_load_cuda_libraries", runtime._load_cuda_libraries.__wrapped__)
+    monkeypatch.setattr(onnxruntime, "preload_dlls", lambda: print(pretend_cuda.asked.append("libraries")))
+    load_network(save_model("m.onnx", [[1, 0, 0]]), SPEC, 1, gpu=0).load()
+    assert pretend_cuda.asked.index("libraries") == 0
+    assert not capsys.readouterr().out
 
 
 @pytest.mark.parametrize("fault", ["load", "run"])
