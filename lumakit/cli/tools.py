@@ -42,7 +42,7 @@ def show_presets(
     Give a command's name to list only its presets, or a preset's name to see its settings.
     """
     built_in = list_built_in(PRESETS) | list_built_in(PIPELINES)
-    name = next((word for word in words or () if word not in ("list", "show")), None)
+    name = next((word.lower() for word in words or () if word not in ("list", "show")), None)
     if name in built_in:
         print(built_in[name].read_text("utf-8"), end="")
     elif not name or name in (*OPS, "run"):

@@ -27,19 +27,26 @@ def list_presets(op: Op) -> list[str]:
     return [name for name, path in list_built_in(PRESETS).items() if f"\n{op.name}:" in path.read_text("utf-8")]
 
 
-def find_file(name: str, folder: Path, kind: str) -> str | Path:
-    """Find a preset or a pipeline, which is what `kind` says.
+def find_built_in(name: str, folder: Path, files_folder: str = "") -> Path | None:
+    """Return the preset or pipeline in `folder` that has this name, in any letter case.
 
-    A built-in name wins over a file, so that a script means the same in every folder. Write ./name for the file.
+    Its exact name wins over a file in `files_folder`, so that a script means the same wherever it runs. Write ./name
+    for the file.
     """
-    built_in = list_built_in(folder)
-    if name in built_in:
-        return built_in[name]
+    if name != name.lower() and os.path.isfile(os.path.join(files_folder, name)):
+        return None
+    return list_built_in(folder).get(name.lower())
+
+
+def find_file(name: str, folder: Path, kind: str) -> str | Path:
+    """Find a preset or a pipeline, which is what `kind` says."""
+    if built_in := find_built_in(name, folder):
+        return built_in
     if os.path.exists(name):
         return name
-    if os.sep in name or "." in name:
+    if os.path.dirname(name) or "." in name:
         raise UsageError(f"{name}: no such file")
-    raise UsageError(f"{name}: no such {kind}; {suggestion(name, built_in)}")
+    raise UsageError(f"{name}: no such {kind}; {suggestion(name.lower(), list_built_in(folder))}")
 
 
 def read_preset(path: str | Path, max_megabytes: float = 1) -> EntriesByCommand:

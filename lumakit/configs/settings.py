@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lumakit.configs import documents
 from lumakit.configs.entries import Entry
-from lumakit.configs.preset_files import PIPELINES, PRESETS, find_file, list_built_in, merge_presets
+from lumakit.configs.preset_files import PIPELINES, PRESETS, find_built_in, find_file, merge_presets
 from lumakit.configs.validation import item_model, validate
 from lumakit.errors import suggestion
 from lumakit.ops.catalog import OPS
@@ -81,7 +81,10 @@ def _resolve_step_presets(entry: Entry | None, pipeline_folder: str) -> list[str
     """A step's 'preset' has one name or several. Files among them are relative to the pipeline's own."""
     written = (entry and entry.unwrap()) or []
     names = map(str, written if isinstance(written, list) else [written])
-    return [name if name in list_built_in(PRESETS) else os.path.join(pipeline_folder, name) for name in names]
+    return [
+        name.lower() if find_built_in(name, PRESETS, pipeline_folder) else os.path.join(pipeline_folder, name)
+        for name in names
+    ]
 
 
 def _read_step(item: Entry, pipeline_folder: str, max_megabytes: float) -> _WrittenStep:

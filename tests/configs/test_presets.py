@@ -77,6 +77,16 @@ def test_a_steps_preset_with_a_folder_is_a_file_even_if_a_built_in_one_has_its_n
     assert [step.params.absorption for step in settings.load_pipeline(pipeline, (), {})] == [0.123, 0.9]
 
 
+def test_a_built_in_name_is_found_in_any_letter_case_unless_a_file_is_spelled_so(here):
+    mist = settings.build_step(OPS["haze"], ["mist"], {})
+    (here / "work").mkdir()
+    (here / "work/p.yaml").write_text("- haze: {preset: MIST}")
+    assert settings.load_pipeline("work/p.yaml", (), {}) == [mist] == [settings.build_step(OPS["haze"], ["Mist"], {})]
+    assert settings.load_pipeline("NIGHT", (), {}) == settings.load_pipeline("night", (), {})
+    (here / "work/MIST").write_text("haze: {blur: 7}")
+    assert settings.load_pipeline("work/p.yaml", (), {})[0].params.blur == 7
+
+
 def test_a_colour_of_digits_stays_a_colour(loaded):
     assert loaded("haze:\n  airlight: 001100").airlight == "001100"
 
