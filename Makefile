@@ -2,9 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # torch is several GB, so a user gets it only where there is an NVIDIA GPU.
-CUDA := $(if $(wildcard /dev/nvidia0),cuda,demo)
+HAS_GPU := $(wildcard /dev/nvidia0 /dev/dxg)
 
-.PHONY: demo test docs benchmark versions
+.PHONY: demo test test-wheel docs benchmark versions
 
 demo: .venv/demo.done
 	$(BIN)/python scripts/demo.py demo
@@ -13,8 +13,17 @@ test: .venv/dev.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/windows lumakit/system/windows.py
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
+
+# Tests what a user gets: the wheel, outside this folder, with the newest dependencies and none of the product's extras.
+# It is built from a copy, since files that an earlier build left would get into it.
+test-wheel:
+	work=$$(mktemp -d) && trap 'rm -rf "$$work"' EXIT && \
+	cp -r pyproject.toml README.md LICENSE lumakit "$$work" && cd "$$work" && \
+	$(PYTHON) -m venv venv && venv/bin/pip wheel -q --no-deps . && rm -r lumakit && \
+	venv/bin/pip install -q "$$(echo lumakit-*.whl)[test]" && venv/bin/pytest -q -n 2 "$(CURDIR)/tests"
 
 docs: .venv/demo.done
 	$(BIN)/python scripts/reference.py
@@ -37,7 +46,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/demo.done: pyproject.toml versions.txt | $(BIN)/python
-	$(BIN)/pip install -q -c versions.txt -e '.[demo,$(CUDA)]'
+	$(BIN)/pip install -q -c versions.txt -e '.[demo]'
+ifneq ($(HAS_GPU),)
+	$(BIN)/pip install -q -c versions.txt -e '.[cuda]'
+	$(BIN)/pip uninstall -q -y onnxruntime onnxruntime-gpu
+	$(BIN)/pip install -q -c versions.txt 'onnxruntime-gpu[cuda,cudnn]'
+endif
 	touch $@
 
 .venv/dev.done: pyproject.toml versions.txt | $(BIN)/python
