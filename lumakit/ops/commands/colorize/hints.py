@@ -53,6 +53,8 @@ def read_hints(
     if cover is not None and kind != "colours" and _is_layer(cover, alpha):
         # A layer's strokes may be faint, so their cover is relative to the most opaque one.
         opacity = float(cover.max())
+        if opacity <= 0:
+            raise LumakitError(NONE_FOUND)
         return _resize_strokes(full_copy, defer(lambda band: as_float(band > SOLID_COVER * opacity), cover), photo)
     copy = kernels.resize(full_copy, size_of(photo if hints.shape[2] > photo.shape[2] else hints))
     beneath = kernels.resize(photo, size_of(copy))
@@ -60,7 +62,12 @@ def read_hints(
     if kind == "colours" or (kind == "auto" and _is_colour_version(copy, beneath, alpha, is_thumbnail)):
         log.info("colorize: the hints are a colour version of the picture")
         return copy[1:], None
-    chroma, weight = _resize_strokes(copy, find_strokes(copy, beneath, alpha), photo)
+    painted = find_strokes(copy, beneath, alpha)
+    painted_share = float(painted.mean())
+    if painted_share == 0:
+        raise LumakitError(NONE_FOUND)
+    log.info("colorize: strokes cover %.1f%% of the picture", 100 * painted_share)
+    chroma, weight = _resize_strokes(copy, painted, photo)
     return chroma, weight * as_float(weight > SOLID_COVER) if float(weight.max()) > SOLID_COVER else weight
 
 
@@ -80,10 +87,6 @@ def _weigh_chroma(ycc: Values, weight: Value) -> Values:
 def _resize_strokes(ycc: Picture, weight: Picture, photo: Array) -> tuple[Array, Array]:
     """Resize the chroma by its weight, so that unpainted pixels do not dilute it."""
     totals = kernels.resize(defer(_weigh_chroma, ycc, weight), size_of(photo))
-    painted_share = float(totals[2].mean())
-    if painted_share == 0:
-        raise LumakitError(NONE_FOUND)
-    log.info("colorize: strokes cover %.1f%% of the picture", 100 * painted_share)
     return totals[:2] / maximum(totals[2], 1e-6), totals[2]
 
 
