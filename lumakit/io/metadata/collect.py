@@ -101,7 +101,6 @@ def tiff_tags_to_metadata(tags: exif.Tags) -> Metadata:
         icc=get_value(Tag.InterColorProfile),
         exif=exif.pack(tags),
         xmp=get_value(Tag.XMLPacket),
-        # Records that stand in both places are taken from the second.
         iptc=get_value(Tag.ImageResources) + iptc.wrap_records(get_value(Tag.IPTCNAA)),
         losses=frozenset(losses),
     )

@@ -74,7 +74,7 @@ def wrap_records(data: bytes) -> bytes:
 def select_resources(block: bytes, keep_paths: bool) -> tuple[bytes | None, set[Loss]]:
     """The resources that still hold after an edit, or None if they say nothing, and the losses among the others.
 
-    Of two with one number, the second is kept.
+    Of two with one number the second is kept, unless it is a shortened copy, as ImageMagick puts into a TIFF.
     """
     kept: dict[int, _Resource] = {}
     losses = set()
@@ -83,9 +83,11 @@ def select_resources(block: bytes, keep_paths: bool) -> tuple[bytes | None, set[
         if not value or value.startswith(ANIMATION_STATES):
             continue
         if number in LASTING or (keep_paths and number in PATHS):
-            if kept.get(number, resource).value.rstrip(b"\0") != value:
+            earlier = kept.get(number, resource).value.rstrip(b"\0")
+            if not (earlier.startswith(value) or value.startswith(earlier)):
                 losses.add(Loss.OTHER_METADATA)
-            kept[number] = resource
+            if number not in kept or not earlier.startswith(value):
+                kept[number] = resource
         else:
             losses |= {Loss.PATHS} if number in PATHS else account_for([number], STALE)
     says_something = kept.keys() - {DIGEST}

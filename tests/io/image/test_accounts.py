@@ -103,7 +103,11 @@ FILES = {
     "foreign.jpg": (lambda: jpeg_with_resources(resource(0x404, b"abc", b"AgHg"), resource(0x404, RECORDS)), UNKNOWN),
     "stray.jpg": (lambda: jpeg_with_resources(b"stray bytes", resource(0x404, RECORDS)), UNKNOWN),
     "resource.jpg": (lambda: jpeg_with_resources(resource(0x1234, b"abc")), UNKNOWN),
-    "two-records.jpg": (lambda: jpeg_with_resources(*(resource(0x404, RECORDS + end) for end in (b"", b"a"))), UNKNOWN),
+    "two-iptc.jpg": (
+        lambda: jpeg_with_resources(*(resource(0x404, RECORDS + end) for end in (b"a", b"b"))),
+        UNKNOWN,
+    ),
+    "shortened.jpg": (lambda: jpeg_with_resources(resource(0x404, RECORDS), resource(0x404, RECORDS[:9])), set()),
     "time.png": (lambda: png_with(b"tIME", b"\7\xe4\1\1\0\0\0"), set()),
     "scale.png": (lambda: png_with(b"sCAL", b"\1" + b"1\0" + b"1"), UNKNOWN),
     "private.png": (lambda: png_with(b"prVt", b"Vendor"), UNKNOWN),
@@ -148,8 +152,8 @@ def test_each_part_is_accounted_for(name):
     assert decoders.decode(make(), name, ReadSettings()).metadata.losses == losses
 
 
-@pytest.mark.parametrize("name", ["foreign.jpg", "stray.jpg"])
-def test_the_records_after_an_unknown_resource_are_kept(name):
+@pytest.mark.parametrize("name", ["foreign.jpg", "stray.jpg", "shortened.jpg"])
+def test_the_records_beside_an_odd_resource_are_kept(name):
     kept = decoders.decode(FILES[name][0](), name, ReadSettings()).metadata.iptc
     assert iptc.read_resources(kept)[iptc.RECORDS] == RECORDS
 
