@@ -1,17 +1,19 @@
 """Linking each frame to the one before and the one after, along the optical flow of its guide."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.analysis.flow import FlowEstimator, flow_to_coordinates
-from lumakit.ops.commands.stabilize.clips import SmallFrame, sliding_windows
+from lumakit.ops.commands.stabilize.clips import SmallFrame
 from lumakit.ops.kernels.arrays import full_like
 from lumakit.ops.kernels.cpu import threads
 from lumakit.ops.kernels.types import Array
+
+# Steps in the flow's search for each patch. Twice as many, which is the usual number, removed no more flicker.
+FLOW_STEPS = 8
 
 
 class Link(NamedTuple):
@@ -25,53 +27,33 @@ class Link(NamedTuple):
         return kernels.warp(planes, self.sources)
 
 
-class Links(NamedTuple):
-    previous: Link
-    following: Link
-
-
-class _Prepared(NamedTuple):
-    frame: SmallFrame
-    flow_input: Pixels
-
-
-class _Tracked(NamedTuple):
-    """A frame with its guide's flow to the frame before, and that frame's flow to this one."""
-
-    frame: SmallFrame
-    to_previous: Array
-    from_previous: Array
-
-
 def link_frames(
     shot: Iterable[SmallFrame], flow_estimator: FlowEstimator, both_ways: bool
-) -> Iterator[tuple[SmallFrame, Links | None]]:
-    """Yield each frame with its links. The first has none, and the last stands in for the one that would follow it.
+) -> Iterator[tuple[SmallFrame, Link, Link]]:
+    """Yield each frame with its links to the previous and the next. At the ends, a frame stands in for its neighbour.
 
     Unless flow is found `both_ways`, the next frame's backward flow is reversed to serve as the forward flow.
     """
-    prepared = (_Prepared(frame, flow_estimator.prepare(frame.guide)) for frame in shot)
-    tracked = threads.map_ahead(partial(_track, flow_estimator, both_ways), pairwise(chain([None], prepared)))
-    for window, centre in sliding_windows(tracked, radius=1):
-        previous, own, following = window[0], window[centre], window[-1]
-        if previous is own:
-            yield own.frame, None
-            continue
-        guide = own.frame.guide
-        forward_flow = full_like(own.to_previous, 0) if following is own else following.from_previous
-        to_previous = Link(previous.frame, flow_to_coordinates(own.to_previous, guide))
-        to_following = Link(following.frame, flow_to_coordinates(forward_flow, guide))
-        yield own.frame, Links(to_previous, to_following)
+
+    def link_pair(pair: tuple[tuple[SmallFrame, Pixels], ...]) -> tuple[Link, Link]:
+        (earlier, earlier_input), (later, later_input) = pair
+        backward = flow_estimator.estimate(later_input, earlier_input, later.guide)
+        forward = flow_estimator.estimate(earlier_input, later_input, later.guide) if both_ways else -backward
+        return _link_by_flow(earlier, backward), _link_by_flow(later, forward)
+
+    frames = iter(shot)
+    frame = next(frames)
+    previous = _link_to_itself(frame)
+    prepared = ((each, flow_estimator.prepare(each.guide)) for each in chain([frame], frames))
+    for back, following in threads.map_ahead(link_pair, pairwise(prepared)):
+        yield frame, previous, following
+        frame, previous = following.frame, back
+    yield frame, previous, _link_to_itself(frame)
 
 
-def _track(flow_estimator: FlowEstimator, both_ways: bool, pair: tuple[_Prepared | None, _Prepared | None]) -> _Tracked:
-    """Find the flows between the second frame of a pair and the first. If there is no first, they are zero."""
-    previous, own = pair
-    assert own is not None
-    guide = own.frame.guide
-    if previous is None:
-        no_flow = full_like(guide[:2], 0)
-        return _Tracked(own.frame, no_flow, no_flow)
-    backward = flow_estimator.estimate(own.flow_input, previous.flow_input, guide)
-    forward = flow_estimator.estimate(previous.flow_input, own.flow_input, guide) if both_ways else -backward
-    return _Tracked(own.frame, backward, forward)
+def _link_by_flow(neighbour: SmallFrame, flow: Array) -> Link:
+    return Link(neighbour, flow_to_coordinates(flow, neighbour.guide))
+
+
+def _link_to_itself(frame: SmallFrame) -> Link:
+    return _link_by_flow(frame, full_like(frame.guide[:2], 0))

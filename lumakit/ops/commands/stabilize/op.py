@@ -1,29 +1,34 @@
 """Find each frame's correction at a small size, shot by shot, and apply it at full size."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
-from lumakit.ops.analysis.flow import FlowEstimator
 from lumakit.ops.analysis.regions import RegionFinder
 from lumakit.ops.commands.stabilize import gains, slices, streaming
-from lumakit.ops.commands.stabilize.clips import Corrections, SmallFrame, make_small_frame, split_into_shots
+from lumakit.ops.commands.stabilize.clips import Corrections, Models, SmallFrame, make_small_frame
 from lumakit.ops.commands.stabilize.layers import list_steadied_layers, steady_layers
-from lumakit.ops.commands.stabilize.light_fields import average_both_walks
 from lumakit.ops.commands.stabilize.params import Stabilize
+from lumakit.ops.commands.stabilize.weights import WeighShot, weigh_as_published, weigh_robustly
 from lumakit.ops.filters.pyramids import defer_resize
 from lumakit.ops.kernels.deferred import Picture, defer
-from lumakit.ops.kernels.fuse import Upsampled, planewise
+from lumakit.ops.kernels.fuse import Fused, Upsampled, planewise
 from lumakit.ops.kernels.maths import mix
 from lumakit.ops.kernels.types import Value
-from lumakit.ops.scene import Network, Scene
+from lumakit.ops.scene import Scene
 from lumakit.roles import ModelRole, SideInput
 
 log = logging.getLogger(__name__)
 
-# Steps in the flow's search for each patch. Twice as many, which is the usual number, removed no more flicker.
-FLOW_STEPS = 8
+
+class Method(NamedTuple):
+    """How corrections are found, how one is applied through a mask, and how the flow is weighed for layers."""
+
+    find_corrections: Callable[[Iterable[SmallFrame], Models, Stabilize], Corrections]
+    apply: Fused
+    weigh_for_layers: WeighShot = weigh_robustly
 
 
 def stabilize(scenes: Iterator[Scene], params: Stabilize) -> Iterator[Scene]:
@@ -38,20 +43,35 @@ def stabilize(scenes: Iterator[Scene], params: Stabilize) -> Iterator[Scene]:
         return
 
     params = _settle_method(first, params)
+    method = _choose_method(params)
     scenes = chain([first], scenes)
     if list_steadied_layers(first):
-        scenes = steady_layers(scenes, _make_flow_estimator(first.models, params), params)
-    apply_correction = _apply_gain if params.method == "gain" else _apply_offset
+        scenes = steady_layers(scenes, method.weigh_for_layers, first.models, params.for_layers())
+    frames = (make_small_frame(scene, params.working_side) for scene in scenes)
     region_finder = RegionFinder(params.region)
-    for frame, correction in _find_corrections(scenes, first.models, params):
+    for frame, correction in method.find_corrections(frames, first.models, params):
         scene = frame.release_scene()
         image = scene.deferred("srgb")
         if SideInput.MASK in scene.sides and not follows_other_steps:
             mask: Picture | None = defer_resize(scene.side_mask(SideInput.MASK), scene.size)
         else:
             mask = region_finder.deferred(scene, image)
-        corrected = defer(apply_correction, image, Upsampled(correction), 1 if mask is None else mask)
+        corrected = defer(method.apply, image, Upsampled(correction), 1 if mask is None else mask)
         yield scene.with_image(corrected, "srgb")
+
+
+def _choose_method(params: Stabilize) -> Method:
+    match params.method, params.equations:
+        case "flow", "paper":
+            return Method(partial(streaming.find_offsets, weigh_as_published), _apply_offset, weigh_as_published)
+        case "flow", "robust":
+            return Method(partial(streaming.find_offsets, weigh_robustly), _apply_offset)
+        case "slices", "paper":
+            return Method(slices.find_offsets_as_published, _apply_offset)
+        case "slices", "robust":
+            return Method(slices.find_offsets, _apply_offset)
+        case _:
+            return Method(gains.find_gains, _apply_gain)
 
 
 def _settle_method(scene: Scene, params: Stabilize) -> Stabilize:
@@ -74,33 +94,6 @@ def _settle_method(scene: Scene, params: Stabilize) -> Stabilize:
 
 def _list_unused(params: Stabilize) -> set[str]:
     return {name for names, _ in params.without_effect() for name in names}
-
-
-def _make_flow_estimator(models: Mapping[ModelRole, Network], params: Stabilize, quick: bool = False) -> FlowEstimator:
-    """The published equations trust only an exact match, so they get the whole search."""
-    is_published = params.equations == "paper" and params.method != "gain"
-    return FlowEstimator(models.get(ModelRole.FLOW), quick=quick, steps=None if is_published else FLOW_STEPS)
-
-
-def _find_corrections(scenes: Iterator[Scene], models: Mapping[ModelRole, Network], params: Stabilize) -> Corrections:
-    """Run the method on each shot by itself, so that nothing crosses a cut. A light field has no shots."""
-    frames: Iterator[SmallFrame] = (make_small_frame(scene, params.working_side) for scene in scenes)
-    if params.method == "slices":
-        frames = slices.attach_saliency(frames)
-        process = partial(slices.denoise_along_time, network=models.get(ModelRole.DENOISE), params=params)
-    else:
-        correct_shot = gains.correct_shot if params.method == "gain" else streaming.correct_shot
-        # A gain is so smooth that a rough flow serves it as well as a good one.
-        flow_estimator = _make_flow_estimator(models, params, quick=params.method == "gain")
-        process = partial(correct_shot, flow_estimator=flow_estimator, params=params)
-
-    if params.grid:
-        results = average_both_walks(list(frames), params.grid, process)
-    else:
-        results = chain.from_iterable(map(process, split_into_shots(frames)))
-    if params.method == "slices":
-        return ((frame, slices.solve_offset(frame, denoised, params)) for frame, denoised in results)
-    return results
 
 
 @planewise

@@ -100,6 +100,10 @@ class Stabilize(UsesRegion):
             return self.model_copy(update={"method": "slices"})
         return self.model_copy(update={"method": "flow" if has_guide or self.equations == "paper" else "gain"})
 
+    def for_layers(self) -> "Stabilize":
+        """Layers are steadied by flow. Of another method's settings, only the general ones apply to them."""
+        return self if self.method == "flow" else Stabilize(consistency=self.consistency, solve_size=self.solve_size)
+
     def without_effect(self) -> Iterator[NoEffect]:
         if self.idle:
             yield NoEffect(tuple(type(self).model_fields.keys() - {"consistency"}), "while consistency is 0")

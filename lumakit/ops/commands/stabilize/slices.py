@@ -11,7 +11,7 @@ import numpy as np
 
 from lumakit.ops import kernels
 from lumakit.ops.analysis.subject import SubjectFinder
-from lumakit.ops.commands.stabilize.clips import Corrections, SmallFrame, sliding_windows
+from lumakit.ops.commands.stabilize.clips import Corrections, Models, SmallFrame, process_shots, sliding_windows
 from lumakit.ops.commands.stabilize.params import Stabilize
 from lumakit.ops.filters import poisson
 from lumakit.ops.filters.arithmetic import multiply
@@ -20,10 +20,10 @@ from lumakit.ops.filters.pyramids import blur
 from lumakit.ops.findings import Findings
 from lumakit.ops.kernels.arrays import full_like, size_of, to_device_of, to_host
 from lumakit.ops.kernels.fuse import pixelwise
-from lumakit.ops.kernels.maths import exp, smoothstep, sqrt, where
+from lumakit.ops.kernels.maths import exp, sqrt, where
 from lumakit.ops.kernels.types import Array, Value, Values
 from lumakit.ops.scene import Network
-from lumakit.roles import SideInput
+from lumakit.roles import ModelRole, SideInput
 
 # Without a guide, light that is broader than the long side over this number counts as flicker, and is divided out.
 LIGHT_SCALES_PER_SIDE = 10
@@ -40,12 +40,9 @@ NETWORK_NOISE = 50 / 255
 
 # The chapter's β at a consistency of 1: the pull towards the denoised frame. It is low, since that frame is blurred.
 DEFAULT_PULL = 0.3
-# The chapter's hard threshold μ becomes a ramp between these multiples of it, which does not flicker itself.
-NOTICEABLE_RAMP = (0.7, 1.3)
-# The intensity that is added below the Weber fraction, which keeps it finite in black.
-WEBER_OFFSET = 0.02
 # Cycles of the solver, for a result that looks converged and for one that is so to a fraction of a level.
-SOLVER_ITERATIONS = {"robust": 3, "paper": 6}
+SOLVER_ITERATIONS = 3
+PAPER_ITERATIONS = 6
 
 
 class Neighbour(NamedTuple):
@@ -53,6 +50,31 @@ class Neighbour(NamedTuple):
 
     frame: SmallFrame
     structure: Array
+
+
+def find_offsets_as_published(frames: Iterable[SmallFrame], models: Models, params: Stabilize) -> Corrections:
+    """Yield each frame with the offset to add to it. The chapter's denoiser sees no guide."""
+
+    def denoise_shot(shot: Iterable[SmallFrame]) -> Corrections:
+        neighbours = (Neighbour(frame, _divide_out_light(frame.picture)) for frame in shot)
+        # The strictness that goes with the published equations is chapter 7's α, at which no patch here would match.
+        return denoise_along_time(neighbours, models, DEFAULT_STRICTNESS, params)
+
+    for frame, denoised in process_shots(denoise_shot, attach_saliency(frames), params.grid):
+        yield frame, solve_offset(frame, denoised, PAPER_ITERATIONS, params)
+
+
+def find_offsets(frames: Iterable[SmallFrame], models: Models, params: Stabilize) -> Corrections:
+    """Yield each frame with the offset to add to it. A guide says which pixels of its neighbours are alike."""
+
+    def denoise_shot(shot: Iterable[SmallFrame]) -> Corrections:
+        neighbours = (
+            Neighbour(frame, frame.guide if frame.has_guide else _divide_out_light(frame.picture)) for frame in shot
+        )
+        return denoise_along_time(neighbours, models, params.strictness or DEFAULT_STRICTNESS, params)
+
+    for frame, denoised in process_shots(denoise_shot, attach_saliency(frames), params.grid):
+        yield frame, solve_offset(frame, denoised, SOLVER_ITERATIONS, params)
 
 
 def attach_saliency(frames: Iterable[SmallFrame]) -> Iterator[SmallFrame]:
@@ -73,34 +95,28 @@ def attach_saliency(frames: Iterable[SmallFrame]) -> Iterator[SmallFrame]:
         yield frame
 
 
-def denoise_along_time(frames: Iterable[SmallFrame], network: Network | None, params: Stabilize) -> Corrections:
+def denoise_along_time(shot: Iterable[Neighbour], models: Models, strictness: float, params: Stabilize) -> Corrections:
     """Yield each frame with its denoised picture: the chapter's C."""
-    neighbours = (Neighbour(frame, _extract_structure(frame, params)) for frame in frames)
-    for window, centre in sliding_windows(neighbours, params.window):
-        if network is None:
-            denoised = _denoise_by_non_local_means(window, centre, params)
+    for window, centre in sliding_windows(shot, params.window):
+        if ModelRole.DENOISE in models:
+            denoised = _denoise_by_network(window, centre, models[ModelRole.DENOISE], params)
         else:
-            denoised = _denoise_by_network(window, centre, network, params)
+            denoised = _denoise_by_non_local_means(window, centre, params.window, strictness)
         yield window[centre].frame, denoised
 
 
-def _extract_structure(frame: SmallFrame, params: Stabilize) -> Array:
-    """Return the guide, or the picture with its broad light divided out. The chapter's denoiser sees no guide."""
-    if frame.has_guide and params.equations == "robust":
-        return frame.guide
-    broad_light = blur(frame.picture, max(size_of(frame.picture)) / LIGHT_SCALES_PER_SIDE)
-    return STRUCTURE_LEVEL * (frame.picture + SHADOW_OFFSET) / (broad_light + SHADOW_OFFSET)
+def _divide_out_light(picture: Array) -> Array:
+    broad_light = blur(picture, max(size_of(picture)) / LIGHT_SCALES_PER_SIDE)
+    return STRUCTURE_LEVEL * (picture + SHADOW_OFFSET) / (broad_light + SHADOW_OFFSET)
 
 
-def _denoise_by_non_local_means(window: Sequence[Neighbour], centre: int, params: Stabilize) -> Array:
+def _denoise_by_non_local_means(window: Sequence[Neighbour], centre: int, radius: int, strictness: float) -> Array:
     """Average each pixel over the window's frames, weighted by how near in time they are and how alike in structure."""
     own_structure = window[centre].structure
-    # The strictness that goes with the published equations is chapter 7's α, at which no patch here would match.
-    strictness = params.strictness if params.strictness and params.equations == "robust" else DEFAULT_STRICTNESS
     sums = full_like(own_structure, 0, (4, *size_of(own_structure)))
     for index, neighbour in enumerate(window):
         error = kernels.convolve(colour_mismatch(neighbour.structure, own_structure), ROW_PATCH)
-        distance = (index - centre) / params.window
+        distance = (index - centre) / radius
         time_weight = float(np.exp(-(distance**2)))
         sums = _accumulate(sums, neighbour.frame.picture, error, strictness, time_weight)
     return sums[:3] / sums[3]
@@ -126,37 +142,21 @@ def _denoise_by_network(window: Sequence[Neighbour], centre: int, network: Netwo
     return to_device_of(window[centre].structure, denoised_slices[:, :, radius])
 
 
-def solve_offset(frame: SmallFrame, denoised: Array, params: Stabilize) -> Array:
+def solve_offset(frame: SmallFrame, denoised: Array, iterations: int, params: Stabilize) -> Array:
     """Return the smooth offset that brings a frame towards its denoised picture: the chapter's equation 6.6."""
-    find_noticed = _find_noticed_as_published if params.equations == "paper" else _find_noticed_softly
-    noticed = find_noticed(frame.picture, denoised, params.noticeable)
-    salience = 0 if frame.saliency is None else frame.saliency
     pull = (params.pull or DEFAULT_PULL) * params.consistency
-    weight = blur(_perceptual_weight(noticed, salience, pull, params.least_pull), params.pull_blur)
+    weight = _perceptual_weight(frame.picture, denoised, frame.saliency, params.noticeable, pull, params.least_pull)
+    weight = blur(weight, params.pull_blur)
     goal = multiply(denoised - frame.picture, weight)
-    return poisson.solve(weight, goal, iterations=SOLVER_ITERATIONS[params.equations]) * min(params.consistency, 1)
+    return poisson.solve(weight, goal, iterations=iterations) * min(params.consistency, 1)
 
 
 @pixelwise
-def _perceptual_weight(noticed: Value, salience: Value, pull: Value, least_pull: Value) -> Value:
-    """Equation 6.2, which is low where a pixel is salient or its change would be noticed."""
+def _perceptual_weight(
+    rgb: Values, denoised_rgb: Values, salience: Value, noticeable: Value, pull: Value, least_pull: Value
+) -> Value:
+    """Equations 6.2 to 6.5. The weight is low where a pixel is salient or its change would be noticed."""
+    intensity, denoised_intensity = (sqrt(sum(value * value for value in colour)) for colour in (rgb, denoised_rgb))
+    # Weber's fraction is multiplied out, so that black divides nothing.
+    noticed = where(abs(intensity - denoised_intensity) >= noticeable * intensity, 1, 0)
     return pull * ((1 - salience) * (1 - noticed) + least_pull)
-
-
-@pixelwise
-def _find_noticed_as_published(rgb: Values, denoised_rgb: Values, noticeable: Value) -> Value:
-    """Equations 6.3 and 6.4, multiplied out so that black divides nothing."""
-    intensity = _intensity(rgb)
-    return where(abs(intensity - _intensity(denoised_rgb)) >= noticeable * intensity, 1, 0)
-
-
-@pixelwise
-def _find_noticed_softly(rgb: Values, denoised_rgb: Values, noticeable: Value) -> Value:
-    intensity = _intensity(rgb)
-    weber_contrast = abs(intensity - _intensity(denoised_rgb)) / (intensity + WEBER_OFFSET)
-    return smoothstep(*NOTICEABLE_RAMP, weber_contrast / noticeable)
-
-
-def _intensity(rgb: Values) -> Value:
-    """Equation 6.5."""
-    return sqrt(sum(channel * channel for channel in rgb))

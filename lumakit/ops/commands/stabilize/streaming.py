@@ -5,13 +5,10 @@ result O = P + D takes its low frequencies from A and its gradients from P: (w â
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
-from lumakit.ops.analysis.flow import FlowEstimator
-from lumakit.ops.commands.stabilize.clips import Corrections, SmallFrame
-from lumakit.ops.commands.stabilize.links import Links, link_frames
+from lumakit.ops.commands.stabilize.clips import Corrections, Models, SmallFrame, process_shots
 from lumakit.ops.commands.stabilize.params import Stabilize
-from lumakit.ops.commands.stabilize.weights import NeighbourWeigher, Weights, mix_neighbours
+from lumakit.ops.commands.stabilize.weights import WeighedFrame, WeighShot, mix_neighbours
 from lumakit.ops.filters import poisson
 from lumakit.ops.kernels.arrays import full_like, stack_planes
 from lumakit.ops.kernels.fuse import planewise
@@ -24,37 +21,27 @@ SOLVER_ITERATIONS = 1
 PAPER_ITERATIONS = 4
 
 
-class Neighbours(NamedTuple):
-    links: Links
-    weights: Weights
+def find_offsets(weigh_shot: WeighShot, frames: Iterable[SmallFrame], models: Models, params: Stabilize) -> Corrections:
+    """Yield each frame with the offset D to add to it."""
+    return process_shots(lambda shot: _correct_shot(weigh_shot(shot, models, params)), frames, params.grid)
 
 
-def correct_shot(shot: Iterable[SmallFrame], flow_estimator: FlowEstimator, params: Stabilize) -> Corrections:
-    """Yield each frame with the offset D to add to it. A shot's first frame stays as it is."""
-    for frame, neighbours in weigh_shot(shot, flow_estimator, params):
-        if neighbours is None:
-            offset = full_like(frame.picture, 0)
-            last_result = frame.picture
-        else:
-            previous, following = (link.frame.picture for link in neighbours.links)
-            offset = solve_offset(frame.picture, previous, following, last_result, neighbours)
-            last_result = frame.picture + offset
-        yield frame, offset
+def _correct_shot(shot: Iterator[WeighedFrame]) -> Corrections:
+    """A shot's first frame stays as it is."""
+    first = next(shot).frame
+    yield first, full_like(first.picture, 0)
+    last_result = first.picture
+    for weighed in shot:
+        own, before, after = (frame.picture for frame in weighed.frames)
+        offset = solve_offset(own, before, after, last_result, weighed)
+        last_result = own + offset
+        yield weighed.frame, offset
 
 
-def weigh_shot(
-    shot: Iterable[SmallFrame], flow_estimator: FlowEstimator, params: Stabilize
-) -> Iterator[tuple[SmallFrame, Neighbours | None]]:
-    """Yield each frame with all that its guide says of its neighbours. The first frame has none."""
-    weigher = NeighbourWeigher(params)
-    for frame, links in link_frames(shot, flow_estimator, both_ways=params.equations == "paper"):
-        yield frame, None if links is None else Neighbours(links, weigher.weigh(frame, links))
-
-
-def solve_offset(own: Array, previous: Array, following: Array, last_result: Array, neighbours: Neighbours) -> Array:
+def solve_offset(own: Array, before: Array, after: Array, last_result: Array, weighed: WeighedFrame) -> Array:
     """Return the D that minimises equation 7.1, given P, the P before and after it, and the last O."""
-    links, (past, future, pull, least_pull) = neighbours
-    warped = links.previous.warp(previous), links.following.warp(following), links.previous.warp(last_result)
+    _, previous, following, past, future, pull, least_pull = weighed
+    warped = previous.warp(before), following.warp(after), previous.warp(last_result)
     goal = _pull_to_reference(own, *warped, past, future, pull)
     if pull.ndim == 2:
         return poisson.solve(pull, goal, iterations=SOLVER_ITERATIONS, least=least_pull)
