@@ -6,9 +6,7 @@ from helpers import psnr
 
 import lumakit
 from lumakit.io.image.page import VERTICAL_TRAVEL
-from lumakit.ops.commands.photo3d.cameras import largest_shift
-from lumakit.ops.commands.photo3d.parallax import Parallax
-from lumakit.ops.commands.photo3d.paths import Pose
+from lumakit.ops.commands.photo3d.paths import Pose, longest_travel
 from lumakit.ops.commands.photo3d.sheet import MAX_STRETCH
 
 PATHS = ["sway", "orbit", "spiral", "dolly", "dolly-zoom"]
@@ -151,5 +149,4 @@ def test_only_guessed_depth_is_stretched_by_default(stage):
 
 
 def test_hidden_layers_reach_as_far_as_the_page_moves():
-    parallax = Parallax(np.zeros((4, 4), np.float32), swing=10, focus=0.5)
-    assert largest_shift([Pose()], parallax, has_page=True) == pytest.approx(10 * np.hypot(1, VERTICAL_TRAVEL))
+    assert longest_travel([Pose()], has_page=True) == pytest.approx(np.hypot(1, VERTICAL_TRAVEL))

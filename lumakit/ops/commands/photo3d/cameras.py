@@ -15,13 +15,8 @@ from lumakit.ops.kernels.types import Value, Values
 GROWTH_PER_UNIT = 0.1
 # The limit of that share. It stays well under 1, at which a layer could shrink to a point.
 MAX_GROWTH = 0.6
-# A unit forward shifts a pixel as far as this many units sideways. At the picture's edge, that is
-# GROWTH_PER_UNIT / 2 / SWING_SHARE, rounded up.
-FORWARD_SHIFT = 2
 # The most that a view is magnified to hide the photo's edge. Past that, the renderer's mirrored border shows.
 MAX_CROP = 2
-# The farthest that a web page's pointer moves the camera, whatever the path. Its template has the same numbers.
-PAGE_CORNER = Pose(right=1, up=0.6)
 
 
 class Projection(NamedTuple):
@@ -73,12 +68,6 @@ def _mirror_inside(coordinate: Value, length: Value) -> Value:
     """Reflect a coordinate that lies past either border back into 0..length − 1."""
     last = length - 1
     return clip(last - abs(last - abs(coordinate)), 0, last)
-
-
-def largest_shift(poses: Sequence[Pose], parallax: Parallax, has_page: bool) -> float:
-    """Return how far nearness 1 ever moves against nearness 0, in pixels."""
-    poses = [*poses, PAGE_CORNER] if has_page else poses
-    return parallax.swing * max(np.hypot(pose.right, pose.up) + FORWARD_SHIFT * abs(pose.forward) for pose in poses)
 
 
 def choose_crop(poses: Sequence[Pose], parallax: Parallax) -> float:

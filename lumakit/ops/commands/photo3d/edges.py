@@ -18,8 +18,6 @@ SIDE_PER_RIM_PIXEL = 400
 NEAR_SIDE_FROM = 0.3
 # A ramp of this many tears is an edge however wide the window, so that large pictures keep their low edges.
 MAX_RAMP_TEARS = 6
-# A step of this many tears gets a hidden layer. It is above 1, so that a slope that barely tears gets none.
-EDGE_TEARS = 1.5
 
 
 def sharpen_depth_edges(nearness: Array, tear: float) -> Array:
@@ -62,12 +60,8 @@ def _snap_ramp(nearness: Value, far: Value, near: Value, least_rise: Value) -> V
     return where(near - far > least_rise, snapped, nearness)
 
 
-def find_edge_feet(nearness: Pixels, tear: float, scale: float) -> Pixels:
-    """Mark the foot of each edge: the pixels with a much nearer neighbour, and no much farther one.
-
-    `nearness` has been resized by `scale` from the size for which `tear` holds.
-    """
-    least_step = EDGE_TEARS * tear / scale
+def find_edge_feet(nearness: Pixels, tear: float) -> Pixels:
+    """Mark the foot of each edge: the pixels with a much nearer neighbour, and no much farther one."""
     rise = to_host(kernels.dilate(nearness, 1)) - nearness
     drop = nearness - to_host(kernels.erode(nearness, 1))
-    return (rise > least_step) & (drop < least_step)
+    return (rise > tear) & (drop < tear)

@@ -1,9 +1,8 @@
 """Giving a near thing the parts of itself that a thin depth map left on the background."""
 
 from lumakit.ops import kernels
-from lumakit.ops.filters.arithmetic import multiply
 from lumakit.ops.filters.colour import squared_distance
-from lumakit.ops.filters.pyramids import downscale_to
+from lumakit.ops.filters.pyramids import downscale_to, weighted_blur
 from lumakit.ops.kernels.arrays import as_float, size_of
 from lumakit.ops.kernels.deferred import Picture
 from lumakit.ops.kernels.fuse import pixelwise
@@ -22,10 +21,6 @@ COLOUR_RATIO = 4
 MIN_CONTRAST = 0.12
 
 
-def _local_mean(image: Array, weight: Array, radius: int) -> Array:
-    return kernels.box(multiply(image, weight), radius) / maximum(kernels.box(weight, radius), 1e-6)
-
-
 @pixelwise
 def _looks_near(rgb: Values, near_colour: Values, far_colour: Values, beside_outline: Value) -> Value:
     from_near = squared_distance(rgb, near_colour)
@@ -41,8 +36,8 @@ def grow_to_outlines(image: Picture, nearness: Array) -> Array:
     beside_outline = as_float(kernels.dilate(before, reach) - before > OUTLINE_STEP)
     inside_outline = as_float(before - kernels.erode(before, max(1, reach // 2)) > OUTLINE_STEP)
     further_out = as_float(kernels.dilate(before, 2 * reach) - before > OUTLINE_STEP) - beside_outline
-    near_colour = _local_mean(small, inside_outline, reach)
-    far_colour = _local_mean(small, further_out, reach)
+    near_colour = weighted_blur(small, inside_outline, reach / 2)
+    far_colour = weighted_blur(small, further_out, reach / 2)
     # In a gap too narrow to show any background further out, there is nothing to compare with.
     may_join = _looks_near(small, near_colour, far_colour, beside_outline * kernels.dilate(further_out, reach))
 

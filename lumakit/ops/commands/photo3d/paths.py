@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lumakit.ops.commands.photo3d.params import Keyframe, Photo3d
+from lumakit.ops.commands.photo3d.params import Keyframe, Photo3d, Stereo
 from lumakit.ops.kernels.maths import smoothstep
 
 # The length of a video, when neither the flag nor the keyframes give one.
@@ -24,6 +24,13 @@ DOLLY_ZOOM = 0.12
 # How far a dolly zoom backs away. Its only motion is the change of perspective, so it goes farther than a dolly.
 DOLLY_ZOOM_RETREAT = 1.8
 
+# How far each eye is from the camera, in a pose's units. By default the two views then differ by about 2% of the long
+# side between nearest and farthest, which is little enough for the eyes to fuse.
+EYE_OFFSET = 0.4
+# A unit forward shifts a pixel as far as this many units sideways. At the picture's edge, that is
+# GROWTH_PER_UNIT / 2 / SWING_SHARE, rounded up.
+FORWARD_SHIFT = 2
+
 
 class Pose(NamedTuple):
     """Where the camera is. It moves without turning.
@@ -38,6 +45,10 @@ class Pose(NamedTuple):
     zoom: float = 1
     pan_x: float = 0
     pan_y: float = 0
+
+
+# The farthest that a web page's pointer moves the camera, whatever the path. Its template has the same numbers.
+PAGE_CORNER = Pose(right=1, up=0.6)
 
 
 def _there_and_back(angle: float) -> float:
@@ -99,6 +110,19 @@ def plan_poses(params: Photo3d) -> list[Pose]:
     if params.keyframes:
         return [_interpolate_keyframes(params.keyframes, index / frame_count) for index in range(frame_count)]
     return [PATHS[params.path](2 * math.pi * index / frame_count) for index in range(frame_count)]
+
+
+def eye_poses(pose: Pose, stereo: Stereo) -> list[Pose]:
+    """Return the left and the right eye's pose, or without stereo only the camera's own."""
+    if stereo == "none":
+        return [pose]
+    return [pose._replace(right=pose.right - EYE_OFFSET), pose._replace(right=pose.right + EYE_OFFSET)]
+
+
+def longest_travel(poses: Sequence[Pose], has_page: bool) -> float:
+    """Return how far the camera ever is from the photo's own place, as the move sideways that shifts pixels as much."""
+    poses = [*poses, PAGE_CORNER] if has_page else poses
+    return max(math.hypot(pose.right, pose.up) + FORWARD_SHIFT * abs(pose.forward) for pose in poses)
 
 
 def _interpolate_keyframes(keyframes: Sequence[Keyframe], progress: float) -> Pose:

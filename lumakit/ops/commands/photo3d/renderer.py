@@ -4,20 +4,20 @@ What is scattered is a key, one number that holds a point's nearness and its lay
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from lumakit.ops import kernels
 from lumakit.ops.commands.photo3d.cameras import Projection, unproject
-from lumakit.ops.commands.photo3d.layered_image import LayeredImage
-from lumakit.ops.commands.photo3d.rims import RIM_REACH, recolour_rims_finely, recolour_rims_quickly
+from lumakit.ops.commands.photo3d.layering import LayeredImage
 from lumakit.ops.kernels.arrays import full_like, pixel_coordinates, size_of, stack_planes
 from lumakit.ops.kernels.cpu import threads
 from lumakit.ops.kernels.deferred import BAND_PIXELS, Deferred, Picture, compute, defer, take_rows
 from lumakit.ops.kernels.fuse import Stencil, pixelwise
-from lumakit.ops.kernels.maths import array_library, floor
-from lumakit.ops.kernels.types import Array, Value, Values
+from lumakit.ops.kernels.maths import array_library, clip, floor, maximum
+from lumakit.ops.kernels.types import Array, Value, Values, WideNeighbours
 
 # A key lies in 0..1. It holds 16 bits of nearness above 3 bits that name the layer, which float32 holds exactly.
 NEARNESS_STEPS = 2**16
@@ -27,6 +27,8 @@ LAYER_SLOTS = 8
 FOOTPRINT = 2
 # From this magnification on the square grows with the view, since the points themselves are then far apart.
 WIDER_FOOTPRINT_FROM = 1.5
+# A rim is recoloured from the four neighbours that are this many pixels away.
+RIM_REACH = 2
 # A neighbour starts to count as another surface when it has slid this many pixels, and counts fully at twice that.
 SLIDE_PIXELS = 0.5
 
@@ -35,14 +37,14 @@ class LayerRenderer:
     """Renders one layered depth image from any pose.
 
     For a still, colours are sampled cubically, and a hidden layer is coloured only where it shows, which saves memory.
-    A video's many views share an atlas of whole layers, which saves time. It holds texels, unless the photo
-    `is_deep`, with more than 8 bits.
+    A video's many views share an atlas of whole layers, which saves time. It holds texels, unless the photo's
+    `white` says that it has more than 8 bits.
     """
 
-    def __init__(self, layers: LayeredImage, is_still: bool, is_deep: bool) -> None:
+    def __init__(self, layers: LayeredImage, is_still: bool, white: float) -> None:
         self.layers = layers
         self.is_still = is_still
-        self.is_deep = is_deep
+        self.is_deep = white != 255
         self.size = size_of(layers.nearness)
 
     @cached_property
@@ -62,8 +64,7 @@ class LayerRenderer:
         keys = self._scatter_keys(view)
         largest_slide = abs(view.shift_x) + abs(view.shift_y) + abs(view.growth) * max(self.size) / 2
         key_step = SLIDE_PIXELS / max(largest_slide, 1e-3)
-        colour_band = self._colour_from_layers if self.is_still else self._colour_from_atlas
-        return defer(colour_band, keys, *pixel_coordinates(keys), tuple(view), key_step, margin=RIM_REACH)
+        return defer(self._colour_band, keys, *pixel_coordinates(keys), tuple(view), key_step, margin=RIM_REACH)
 
     def _scatter_keys(self, view: Projection) -> Array:
         """Return a plane with the key of the nearest point that lands on each pixel."""
@@ -73,13 +74,15 @@ class LayerRenderer:
             footprint = FOOTPRINT * math.ceil(view.scale + abs(view.growth))
         return kernels.nearest_keys(self.points, tuple(view), self.size, footprint)
 
-    def _colour_from_atlas(self, keys: Array, y: Array, x: Array, view: tuple[float, ...], key_step: float) -> Array:
-        warp = kernels.warp if self.is_deep else kernels.warp_texels
-        planes = warp(self.atlas, _locate_in_atlas(keys, y, x, view, self.size))
-        return recolour_rims_quickly(Stencil(planes, RIM_REACH), Stencil(keys, RIM_REACH), key_step)
+    def _colour_band(self, keys: Array, y: Array, x: Array, view: tuple[float, ...], key_step: float) -> Array:
+        if self.is_still:
+            planes = self._sample_layers(keys, pixelwise(unproject)(keys, y, x, view, self.size))
+        else:
+            warp = kernels.warp if self.is_deep else kernels.warp_texels
+            planes = warp(self.atlas, _locate_in_atlas(keys, y, x, view, self.size))
+        return _recolour_rims(Stencil(planes, RIM_REACH), Stencil(keys, RIM_REACH), key_step)
 
-    def _colour_from_layers(self, keys: Array, y: Array, x: Array, view: tuple[float, ...], key_step: float) -> Array:
-        places = pixelwise(unproject)(keys, y, x, view, self.size)
+    def _sample_layers(self, keys: Array, places: Array) -> Array:
         planes = kernels.warp(self.layers.planes, places, cubic=True)
         layer_numbers = pixelwise(_read_layer_number)(keys)
         for number, layer in enumerate(self.layers.hidden, 1):
@@ -88,7 +91,7 @@ class LayerRenderer:
                 # The layer's pixels are sampled as a picture of one row.
                 planes[:3, rows, columns] = layer.sample(places[:, rows, columns][:, None])[:, 0]
                 planes[3, rows, columns] = 0
-        return recolour_rims_finely(Stencil(planes, RIM_REACH), Stencil(keys, RIM_REACH), key_step)
+        return planes
 
 
 def _add_empty_rim(rgb: Array) -> Array:
@@ -137,3 +140,25 @@ def _locate_in_atlas(key: Value, y: Value, x: Value, view: Values, size: Values)
     column, row = unproject(key, y, x, view, size)
     height, _ = size
     return column, row + _read_layer_number(key) * height
+
+
+def _far_neighbours(pixel: WideNeighbours) -> Values:
+    return pixel.far_left, pixel.far_right, pixel.far_above, pixel.far_below
+
+
+@pixelwise
+def _recolour_rims(planes: Sequence[WideNeighbours], key: WideNeighbours, key_step: Value) -> Values:
+    """Give the strip of old background that a near thing carries along the mean colour of the neighbours behind it.
+
+    `planes` are RGB and the share of the pixel that is rim. A neighbour is behind from a difference of `key_step` on.
+    """
+    *rgb, rim = planes
+    behind = [clip((key.centre - neighbour_key) / key_step - 1, 0, 1) for neighbour_key in _far_neighbours(key)]
+    total = sum(behind)
+    share = clip(rim.centre, 0, 1) / maximum(total, 1)
+
+    def recolour(channel: WideNeighbours) -> Value:
+        background = sum(weight * colour for weight, colour in zip(behind, _far_neighbours(channel), strict=True))
+        return channel.centre + share * (background - total * channel.centre)
+
+    return tuple(recolour(channel) for channel in rgb)

@@ -5,16 +5,15 @@ sheet, each near thing is joined to the background by a gentle ramp. Nothing is 
 """
 
 import math
-from dataclasses import dataclass
 
 from lumakit.ops import kernels
 from lumakit.ops.commands.photo3d.cameras import Projection, unproject
 from lumakit.ops.filters.pyramids import blur, downscale_to
 from lumakit.ops.kernels.arrays import pixel_coordinates, size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, defer
-from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
+from lumakit.ops.kernels.fuse import Upsampled, pixelwise
 from lumakit.ops.kernels.maths import maximum
-from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
+from lumakit.ops.kernels.types import Array, Value, Values
 
 # The long side at which the sheet's nearness is held. The two lengths below are in its pixels.
 WORKING_SIDE = 240
@@ -40,44 +39,24 @@ def smooth_into_sheet(nearness: Array, reach: float) -> Array:
     ramp_share = max(RAMP_SHARE, reach / MAX_STRETCH / max(size_of(nearness)))
     ramp_width = ramp_share * max(size_of(sheet))
     for _ in range(min(math.ceil(ramp_width), max(size_of(sheet)))):
-        sheet = _extend_ramps(Stencil(sheet), kernels.dilate(sheet, 1), 1 / ramp_width)
+        sheet = maximum(sheet, kernels.dilate(sheet, 1) - 1 / ramp_width)
     return to_device_of(nearness, blur(sheet, ROUNDING))
 
 
-@pixelwise
-def _extend_ramps(nearness: Neighbours, nearest_with_diagonals: Value, slope: Value) -> Value:
-    """Raise a pixel until no neighbour is nearer by more than `slope` times their distance."""
-    nearest_adjacent = maximum(maximum(nearness.left, nearness.right), maximum(nearness.above, nearness.below))
-    return maximum(nearness.centre, maximum(nearest_adjacent - slope, nearest_with_diagonals - math.sqrt(2) * slope))
+def render_sheet(colours: Array, sheet: Array, is_still: bool, view: Projection) -> Picture:
+    """Return a view of display-encoded `colours` on a `sheet` of nearness. A still is sampled cubically."""
+    size = size_of(colours)
+    cell_size = tuple(side / cells for side, cells in zip(size, size_of(sheet), strict=True))
+    # Each round reads the nearness that the view shows at the place that the last round implies.
+    sheet = to_host(sheet)
+    seen: Array = sheet
+    for _ in range(SEARCH_ROUNDS):
+        seen = kernels.warp(sheet, _locate_in_sheet(seen, *pixel_coordinates(sheet), tuple(view), size, cell_size))
 
+    def colour_band(like: Array, nearness: Upsampled, y: Array, x: Array) -> Array:
+        return kernels.warp(colours, _locate_in_photo(like, nearness, y, x, tuple(view), size), cubic=is_still)
 
-@dataclass(frozen=True)
-class SheetRenderer:
-    """Renders display-encoded `colours` on a `sheet` of nearness from any pose. A still is sampled cubically."""
-
-    colours: Array
-    sheet: Array
-    is_still: bool
-
-    def render(self, view: Projection) -> Picture:
-        """Return the view as display-encoded RGB, at the photo's size."""
-        nearness = Upsampled(to_device_of(self.colours, self._find_nearness_in(view)))
-        return defer(self._colour_band, self.colours[0], nearness, *pixel_coordinates(self.colours), tuple(view))
-
-    def _find_nearness_in(self, view: Projection) -> Array:
-        """Return the sheet as the view shows it. Each round reads the nearness at the place that the last implies."""
-        sheet = to_host(self.sheet)
-        size = size_of(self.colours)
-        cell_size = tuple(side / cells for side, cells in zip(size, size_of(sheet), strict=True))
-        seen: Array = sheet
-        for _ in range(SEARCH_ROUNDS):
-            places = _locate_in_sheet(seen, *pixel_coordinates(sheet), tuple(view), size, cell_size)
-            seen = kernels.warp(sheet, places)
-        return seen
-
-    def _colour_band(self, like: Array, nearness: Upsampled, y: Array, x: Array, view: tuple[float, ...]) -> Array:
-        places = _locate_in_photo(like, nearness, y, x, view, size_of(self.colours))
-        return kernels.warp(self.colours, places, cubic=self.is_still)
+    return defer(colour_band, colours[0], Upsampled(to_device_of(colours, seen)), *pixel_coordinates(colours))
 
 
 @pixelwise

@@ -1,12 +1,13 @@
 """Texture for what a camera move uncovers, copied from the background nearby at the same depth.
 
 This is a small shift map (Pritch et al. 2009). Each hidden place tries a fixed set of shifts, and takes the one whose
-source is most like what is expected there, in depth, colour and roughness. Costs are averaged over a neighbourhood,
-so that whole patches move together.
+source is most like what is expected there, in depth and colour. Costs are averaged over a neighbourhood, so that
+whole patches move together.
 """
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,7 @@ from lumakit.ops.filters.arithmetic import subtract
 from lumakit.ops.filters.domain import Domain
 from lumakit.ops.filters.morphology import local_range
 from lumakit.ops.filters.pyramids import fit_size, inpaint_or_average
-from lumakit.ops.kernels.arrays import (
-    as_float,
-    full_like,
-    pixel_coordinates,
-    size_of,
-    stack_planes,
-    to_device_of,
-    to_host,
-)
+from lumakit.ops.kernels.arrays import as_float, pixel_coordinates, size_of, stack_planes, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
 from lumakit.ops.kernels.maths import floor, sqrt, where
@@ -41,17 +34,13 @@ DIRECTIONS = 12
 SHIFT_LENGTHS = (28, 18, 11, 6)
 # The radius over which costs are averaged.
 PATCH_RADIUS = 7
-# A source is of no use if its nearness is off by this much, or if it lies beside a step that high.
+# A source is of no use if its nearness is off by this much.
 MAX_DEPTH_ERROR = 0.15
-# Costs, where a difference of 1 in R, G or B costs 1. Roughness is a small number, and matters as much as colour.
-ROUGHNESS_COST = 4
-DEPTH_COST = 1
+# What a useless source costs the patch around it, where a difference of 1 in R, G or B costs 1. It is high, so that a
+# patch prefers a shift that serves all of it.
+USELESS_COST = 2
 # A later shift must be this much better to be taken. Near ties would break an even texture into tiny patches.
 MIN_GAIN = 0.05
-# What a useless source costs the patch around it. It is high, so that a patch prefers a shift that serves all of it.
-USELESS_COST = 2
-# Sources stay this far from a step, since the colours beside one are often those of its other side.
-STEP_MARGIN = 2
 # The share of texture that is left at a seam.
 SEAM_TEXTURE = 0.45
 # Contrast in the copy bends towards this limit, in display values, so that a lamp or a letter is not seen twice.
@@ -74,35 +63,27 @@ class TexturedFill(NamedTuple):
 
     def sample(self, places: Array) -> Array:
         """Return RGB at `places`, which are planes of x and y in the photo's pixels."""
-        cells = _find_cells(places, self._scale_to(self.offsets))
-        sources = places + kernels.warp(self.offsets, cells)
-        copy = kernels.warp(self.photo, sources, cubic=True)
-        return _add_texture(copy - self._sample_small(self.base, sources), self._sample_small(self.fill, places))
+        sources = places + kernels.warp(self.offsets, floor(self._rescale(places, self.offsets) + 0.5))
+        base = kernels.warp(self.base, self._rescale(sources, self.base))
+        fill = kernels.warp(self.fill, self._rescale(places, self.fill))
+        return _add_texture(kernels.warp(self.photo, sources, cubic=True) - base, fill)
 
     def whole(self) -> Picture:
         """Return RGB at every pixel of the photo."""
         offsets = kernels.resize(self.offsets, size_of(self.photo), "nearest")
-        return defer(_fill_band, offsets, *pixel_coordinates(offsets), Upsampled(self.fill), self.whole_texture)
+        return defer(self._fill_band, offsets, *pixel_coordinates(offsets), Upsampled(self.fill))
 
-    def _scale_to(self, small: Array) -> tuple[float, float]:
-        return small.shape[2] / self.photo.shape[2], small.shape[1] / self.photo.shape[1]
+    def _rescale(self, places: Array, small: Array) -> Array:
+        """Return places in the photo as places in a smaller picture."""
+        return _rescale_places(places, (small.shape[2] / self.photo.shape[2], small.shape[1] / self.photo.shape[1]))
 
-    def _sample_small(self, small: Array, places: Array) -> Array:
-        return kernels.warp(small, _rescale_places(places, self._scale_to(small)))
-
-
-def _fill_band(offsets: Array, y: Array, x: Array, fill: Upsampled, whole_texture: Callable[[], Array]) -> Array:
-    return _add_texture(kernels.warp(whole_texture(), _add_offsets(offsets, y, x)), fill)
+    def _fill_band(self, offsets: Array, y: Array, x: Array, fill: Upsampled) -> Array:
+        return _add_texture(kernels.warp(self.whole_texture(), _add_offsets(offsets, y, x)), fill)
 
 
 @pixelwise
 def _add_offsets(offsets: Values, y: Value, x: Value) -> Values:
     return x + offsets[0], y + offsets[1]
-
-
-@pixelwise
-def _find_cells(place: Values, scales: Values) -> Values:
-    return tuple(floor((coordinate + 0.5) * scale) for coordinate, scale in zip(place, scales, strict=True))
 
 
 @pixelwise
@@ -118,17 +99,11 @@ def _add_texture(textures: Values, fill: Values) -> Values:
 
 
 @pixelwise
-def _measure_roughness(green: Value, base: Value) -> Value:
-    return abs(green - base)
-
-
-@pixelwise
 def _measure_cost(source: Values, expected: Values, behind: Value) -> Value:
-    """`source` is a place's appearance, and then its nearness."""
-    *appearance, nearness = source
-    depth_error = abs(nearness - behind)
-    mismatch = sum(abs(own - wanted) for own, wanted in zip(appearance, expected, strict=True))
-    return where(depth_error < MAX_DEPTH_ERROR, mismatch + DEPTH_COST * depth_error, USELESS_COST)
+    """`source` is a place's colour, and then its nearness."""
+    *colour, nearness = source
+    mismatch = sum(abs(own - wanted) for own, wanted in zip(colour, expected, strict=True))
+    return where(abs(nearness - behind) < MAX_DEPTH_ERROR, mismatch, USELESS_COST)
 
 
 @pixelwise
@@ -136,11 +111,6 @@ def _keep_better(best: Values, cost: Value, shift: Values, nearness: Value, behi
     """`best` is the least cost so far, and the x and y of its shift. `nearness` is that of the new shift's source."""
     is_better = (cost < best[0] - MIN_GAIN) & (abs(nearness - behind) < MAX_DEPTH_ERROR)
     return tuple(where(is_better, new, old) for new, old in zip((cost, *shift), best, strict=True))
-
-
-def _list_shifts() -> list[tuple[int, int]]:
-    angles = np.arange(DIRECTIONS) * 2 * np.pi / DIRECTIONS
-    return [(round(length * np.cos(a)), round(length * np.sin(a))) for length in SHIFT_LENGTHS for a in angles]
 
 
 class TextureSource:
@@ -152,11 +122,7 @@ class TextureSource:
         small_nearness = kernels.resize(nearness, self.size)
         self.base = Domain(small_nearness, TEXTURE_REACH, DEPTH_EDGE).mean(kernels.resize(reduced_photo, self.size))
         self.whole_texture = cache(partial(subtract, photo, Upsampled(self.base)))
-        roughness = kernels.resize(defer(_measure_roughness, photo[1], Upsampled(self.base[1])), self.size)
-        self.appearance = to_host(stack_planes(self.base, ROUGHNESS_COST * roughness))
-        step = local_range(small_nearness, STEP_MARGIN)
-        # An endless nearness makes a place useless as a source, whatever depth is asked for.
-        self.nearness = np.where(to_host(step) < MAX_DEPTH_ERROR, to_host(small_nearness), np.float32("inf"))
+        self.colours_and_nearness = to_host(stack_planes(self.base, small_nearness))
 
     def add_to(self, fill: Array, behind: Array, amount: Array) -> TexturedFill:
         """Give a smooth `fill` the texture of what has the nearness `behind`, by an `amount` in 0..1.
@@ -175,16 +141,18 @@ class TextureSource:
 
     def _choose_shifts(self, behind: Array) -> Array:
         """Return three planes: the cost, x and y of each place's best shift. Where none serves, the cost is endless."""
-        is_visible = abs(self.nearness - behind) < MAX_DEPTH_ERROR
-        expected = inpaint_or_average(self.appearance, as_float(is_visible))
+        colours, nearness = self.colours_and_nearness[:3], self.colours_and_nearness[3]
+        expected = inpaint_or_average(colours, as_float(abs(nearness - behind) < MAX_DEPTH_ERROR))
         height, width = self.size
         margin = max(SHIFT_LENGTHS)
+        # An endless nearness makes a place beyond the border useless as a source.
         padding = ((0, 0), (margin, margin), (margin, margin))
-        sources = np.pad(to_host(stack_planes(self.appearance, self.nearness)), padding, constant_values=np.inf)
+        sources = np.pad(self.colours_and_nearness, padding, constant_values=np.inf)
 
-        best = full_like(behind, 0, (3, height, width))
+        best: Array = np.zeros((3, height, width), np.float32)
         best[0] = np.inf
-        for across, down in _list_shifts():
+        for length, angle in product(SHIFT_LENGTHS, np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False)):
+            across, down = round(length * np.cos(angle)), round(length * np.sin(angle))
             source = sources[:, margin + down : margin + down + height, margin + across : margin + across + width]
             cost = kernels.box(_measure_cost(source, expected, behind), PATCH_RADIUS)
             best = _keep_better(best, cost, (across, down), source[-1], behind)
