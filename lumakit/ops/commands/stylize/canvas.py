@@ -33,8 +33,7 @@ WORKING_UNIT = 1.25
 # The range of brushes for which the working size follows that rule. The lower end bounds the memory.
 WORKING_BRUSHES = (0.7, 1)
 
-# The sigmas, in units at half size, that remove noise before the gradient is taken, and that pool its direction.
-GRADIENT_BLUR = 0.7
+# The sigma, in units at half size, that pools the direction of the gradient.
 DIRECTION_BLUR = 2.5
 # A faint structure tensor (xx, xy, yy) that is added everywhere, so that strokes in flat parts run on a slant.
 SLANT_TENSOR = (2e-6, 3e-6, 5e-6)
@@ -43,10 +42,6 @@ SLANT_TENSOR = (2e-6, 3e-6, 5e-6)
 ABSTRACTION_UNIT = 0.75
 # The sigma, in pixels, that keeps noise from counting as an edge in the abstraction.
 GUIDE_BLUR = 0.8
-# The reach of each pass, as a share of the whole. The second, shorter pass removes the streaks of the first.
-PASS_REACHES = (1, 0.5)
-# Details that are put back are smoothed along their edges by this step, so that they look drawn and not photographed.
-FEATURE_STEPS = (1,)
 
 # The blur that makes the wide Gaussian from the fine one, in its sigmas. Their ratio is then near the usual 1.6.
 SURROUND_BLUR = 1.3
@@ -69,7 +64,6 @@ class Texture(IntEnum):
     DABS = 5
     BRISTLES = 6
     WANDER = 7
-    PRESSURE = 8
 
 
 def reduce_to_working_size(picture: Picture, brush: float) -> Array:
@@ -100,8 +94,7 @@ class Canvas:
     @cached_property
     def structure_tensor(self) -> Array:
         """The pooled products of the gradient's components, as planes of xx, xy and yy at half size."""
-        smooth = blur(halve(self.grey), GRADIENT_BLUR * self.unit)
-        return blur(_gradient_products(Stencil(smooth)), DIRECTION_BLUR * self.unit)
+        return blur(_gradient_products(Stencil(halve(self.grey))), DIRECTION_BLUR * self.unit)
 
     def _unit_at_size_of(self, planes: Picture) -> float:
         """Return the unit in the pixels of a resized copy of the picture."""
@@ -125,19 +118,14 @@ class Canvas:
     def _reduced(self) -> Array:
         return kernels.resize(self.image, scale_size(self.size, min(1, ABSTRACTION_UNIT / self.unit)))
 
-    def flatten_colours(self, reach: float, edge: float) -> Array:
-        """Return a smaller picture of flat regions, smoothed over `reach` but not across a contrast of `edge`."""
-        colours = self._reduced
-        reach_pixels = reach * self._unit_at_size_of(colours)
-        for share in PASS_REACHES:
-            domain = Domain(blur(colours, GUIDE_BLUR), reach_pixels * share, edge)
-            colours = domain.mean(domain.mean(colours))
-        return colours
+    def flatten_colours(self, reach: float, edge: float, steps: Sequence[float] = ()) -> Array:
+        """Return a smaller picture of flat regions, smoothed over `reach` but not across a contrast of `edge`.
 
-    def keep_features(self, colours: Array) -> Array:
-        """Put eyes, lips and other small, strong details back into a picture that `flatten_colours` began."""
-        original = self.smooth_along_edges(self._reduced, FEATURE_STEPS)
-        return restore_features(colours, original, self.skin, self._unit_at_size_of(colours))
+        Their borders are smoothed by `steps` along the edges. Eyes, lips and other small, strong details are kept.
+        """
+        domain = Domain(blur(self._reduced, GUIDE_BLUR), reach * self._unit_at_size_of(self._reduced), edge)
+        colours = self.smooth_along_edges(domain.mean(domain.mean(self._reduced)), steps)
+        return restore_features(colours, self._reduced, self.skin, self._unit_at_size_of(colours))
 
     def find_outlines(self, width: float) -> Picture:
         """Return the relative contrast on the dark side of edges, at full size, for `ink_cover`.

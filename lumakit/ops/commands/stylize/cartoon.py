@@ -24,8 +24,7 @@ POSTERIZED_SHARE = 0.85
 SKIN_POSTERIZED_SHARE = 0.45
 # Steps fade in over this range of slope, in luma over two pixels. Across a gentle gradient they would be bands.
 FORM_SLOPE = (0.0008, 0.004)
-# The sigmas, in pixels, before and after the slope is taken, so that it follows forms and not specks.
-LUMA_BLUR = 1.5
+# The sigma, in pixels, that smooths the slope, so that it follows forms and not specks.
 SLOPE_BLUR = 2
 # The luma that is added and the factor on saturation, for the look of printed colour.
 LUMA_LIFT = 0.03
@@ -45,10 +44,8 @@ PAPER_GRAIN = 0.008
 
 def paint_cartoon(canvas: Canvas, lines: float, grain: float) -> Picture:
     """Flatten the colours, step their tone and ink the edges, on slightly grainy paper."""
-    colours = canvas.smooth_along_edges(canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE), SMOOTHING_STEPS)
-    colours = canvas.keep_features(colours)
-    smooth_luma = blur(luma_of(colours), LUMA_BLUR)
-    slope = blur(gradient_magnitude(Stencil(smooth_luma)), SLOPE_BLUR)
+    colours = canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE, SMOOTHING_STEPS)
+    slope = blur(gradient_magnitude(Stencil(luma_of(colours))), SLOPE_BLUR)
     stepped_share = _choose_stepped_share(slope, Upsampled(canvas.skin))
     edges = canvas.find_outlines(OUTLINE_WIDTH)
     paper = Upsampled(grain * canvas.make_noise(Texture.PAPER, PAPER_SIZE)) if grain else 0

@@ -20,7 +20,7 @@ from lumakit.ops.analysis.shots import CutDetector
 from lumakit.ops.filters.pyramids import downscale_to
 from lumakit.ops.kernels.arrays import full_like, pixel_coordinates, size_of, stack_planes, to_device_of
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
-from lumakit.ops.kernels.maths import exp, floor, sqrt
+from lumakit.ops.kernels.maths import exp, floor, sqrt, where
 from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
 
 # The long side at which motion is found, in pixels. A texture shows an error of the flow as a slow drift.
@@ -50,15 +50,10 @@ class Drift:
 
     def carry(self, noise: Array, feature_pixels: float) -> Array:
         """Return a plane of noise, moved to where this frame has it, with its contrast kept."""
-        height, width = size_of(noise)
         shifts = (self.camera, Upsampled(self.sheets[0]), Upsampled(self.sheets[1]))
-        is_fine = feature_pixels < FINEST_INTERPOLATED
-        locate = _locate_whole_pixel if is_fine else _locate
         is_cubic = FINEST_INTERPOLATED <= feature_pixels < FINEST_BILINEAR
-        copies = [
-            kernels.warp(noise, locate(noise, shift, *pixel_coordinates(noise), (width, height)), is_cubic)
-            for shift in shifts
-        ]
+        places = (_locate(noise, shift, *pixel_coordinates(noise), size_of(noise), feature_pixels) for shift in shifts)
+        copies = [kernels.warp(noise, place, is_cubic) for place in places]
         return _blend_copies(*copies, *shifts, Upsampled(self.weights), feature_pixels)
 
 
@@ -93,9 +88,8 @@ class MotionFollower:
                 self.sheets[index] = full_like(sheet, 0) + to_device_of(sheet, self.camera)
             else:
                 self.sheets[index] = warp_by_flow(sheet, flow) + flow
-        return self._to_drift(scale=image.shape[2] / picture.shape[2])
 
-    def _to_drift(self, scale: float) -> Drift:
+        scale = image.shape[2] / picture.shape[2]
         fades = [1 - abs(2 * age - 1) for age in self.ages]
         weights = [_weigh_sheet(Stencil(sheet), fade) for sheet, fade in zip(self.sheets, fades, strict=True)]
         across, down = (scale * self.camera).ravel().tolist()
@@ -115,16 +109,12 @@ def _mirror_endlessly(place: Value, length: Value) -> Value:
     return length - abs(length - within_pair) - 0.5
 
 
-def _shift_place(_size_giver: Value, shift: Values, y: Value, x: Value, size: Values) -> Values:
-    return _mirror_endlessly(x + shift[0], size[0]), _mirror_endlessly(y + shift[1], size[1])
-
-
-_locate = pixelwise(_shift_place)
-
-
 @pixelwise
-def _locate_whole_pixel(size_giver: Value, shift: Values, y: Value, x: Value, size: Values) -> Values:
-    return _shift_place(size_giver, tuple(floor(part + 0.5) for part in shift), y, x, size)
+def _locate(_size_giver: Value, shift: Values, y: Value, x: Value, size: Values, feature_pixels: Value) -> Values:
+    """Return the x and y in the texture that a sheet's shift leads to."""
+    across, down = (where(feature_pixels < FINEST_INTERPOLATED, floor(part + 0.5), part) for part in shift)
+    height, width = size
+    return _mirror_endlessly(x + across, width), _mirror_endlessly(y + down, height)
 
 
 @pixelwise

@@ -8,7 +8,7 @@ from lumakit.ops.filters.pyramids import blur
 from lumakit.ops.kernels.arrays import size_of
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, maximum, minimum, mix, smoothstep
+from lumakit.ops.kernels.maths import clip, minimum, mix, smoothstep
 from lumakit.ops.kernels.types import Neighbours, Value, Values
 
 # The reach of the abstraction is short, since the long steps of smoothing along edges make the strokes.
@@ -26,19 +26,14 @@ SATURATION = 1.2
 DAB_SIZE = 7
 DAB_STEPS = (4, 9)
 DAB_GAIN = 2
-# Each dab is mixed a little differently: its brightness varies by this share, and its red, green and blue by these.
+# Each dab is mixed a little differently, so its brightness varies by this share.
 DAB_BRIGHTNESS = 0.028
-DAB_WARMTH = (0.008, 0, -0.011)
 
-# The marks of bristles are finer noise, drawn out likewise. A dab's height counts this much against theirs.
+# The marks of bristles are finer noise, drawn out likewise.
 BRISTLE_SIZE = 2
 BRISTLE_STEPS = (1.5, 3.5, 8)
-DAB_HEIGHT = 0.2
-# The light that a ridge catches for each unit of slope, and its limit, which keeps steep ridges from clipping.
-RELIEF = 0.06
-MAX_LIGHT = 0.25
-# The share of that light that is added as white gloss, so that ridges show in dark paint too.
-GLOSS = 0.25
+# The light that a bristle's ridge catches for each unit of slope.
+RELIEF = 0.08
 
 # Outlines are broad, are kept for strong edges, and darken the paint by this share, at most this many times over.
 OUTLINE_WIDTH = 1.6
@@ -49,15 +44,13 @@ MAX_OUTLINE_STRENGTH = 2
 
 def paint_oil(canvas: Canvas, lines: float, grain: float) -> Picture:
     """Smear the colours into strokes, give the paint a height, and light it."""
-    colours = canvas.smooth_along_edges(canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE), SMOOTHING_STEPS)
-    colours = canvas.keep_features(kernels.median(colours, radius=2))
+    colours = canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE, SMOOTHING_STEPS)
     colours = (1 + SHARPEN_AMOUNT) * colours - SHARPEN_AMOUNT * blur(colours, SHARPEN_BLUR)
 
     spots = kernels.resize(canvas.make_noise(Texture.DABS, DAB_SIZE), size_of(colours))
     dabs = canvas.smooth_along_edges(spots, DAB_STEPS) * DAB_GAIN
     bristles = canvas.smooth_along_edges(canvas.make_noise(Texture.BRISTLES, BRISTLE_SIZE), BRISTLE_STEPS)
-    height = bristles + kernels.resize(dabs, canvas.size) * DAB_HEIGHT
-    light = _light_ridges(Stencil(height), RELIEF * grain * canvas.unit)
+    light = _light_ridges(Stencil(bristles), RELIEF * grain * canvas.unit)
 
     edges = canvas.find_outlines(OUTLINE_WIDTH)
     return defer(_lay_paint, edges, Upsampled(colours), Upsampled(dabs), Upsampled(light), grain, lines)
@@ -66,16 +59,14 @@ def paint_oil(canvas: Canvas, lines: float, grain: float) -> Picture:
 @pixelwise
 def _light_ridges(height: Neighbours, relief: Value) -> Value:
     """Return the share of light that the paint gains or loses when it is lit from the upper left."""
-    return clip(relief * (height.right - height.left + height.below - height.above), -MAX_LIGHT, MAX_LIGHT)
+    return relief * (height.right - height.left + height.below - height.above)
 
 
 @pixelwise
 def _lay_paint(edge: Value, rgb: Values, dab: Value, light: Value, grain: Value, lines: Value) -> Values:
-    """Vary each dab's colour, darken the outlines, and add the light on the ridges."""
+    """Vary each dab's brightness, darken the outlines, and add the light on the ridges."""
     luma = luma_of(rgb)
     paint = set_luma(rgb, mix(luma, smoothstep(0, 1, luma), CONTRAST), SATURATION)
     outline_shade = 1 - OUTLINE_DARKENING * minimum(ink_cover(edge, OUTLINE_CONTRAST) * lines, MAX_OUTLINE_STRENGTH)
     brightness = (1 + DAB_BRIGHTNESS * grain * dab + light) * outline_shade
-    gains = [brightness + warmth * grain * dab if warmth else brightness for warmth in DAB_WARMTH]
-    gloss = GLOSS * maximum(light, 0)
-    return tuple(clip(channel * gain + gloss, 0, 1) for channel, gain in zip(paint, gains, strict=True))
+    return tuple(clip(channel * brightness, 0, 1) for channel in paint)

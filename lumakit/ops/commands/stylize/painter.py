@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 
+from lumakit.errors import UsageError
+from lumakit.ops import kernels
 from lumakit.ops.analysis.depth import DepthFinder
 from lumakit.ops.commands.stylize.canvas import Canvas, reduce_to_working_size
 from lumakit.ops.commands.stylize.cartoon import paint_cartoon
-from lumakit.ops.commands.stylize.motion import Drift, MotionFollower
-from lumakit.ops.commands.stylize.neural import paint_by_network
+from lumakit.ops.commands.stylize.motion import MotionFollower
 from lumakit.ops.commands.stylize.oil import paint_oil
 from lumakit.ops.commands.stylize.params import Look, UsesStyles
 from lumakit.ops.commands.stylize.pencil import draw_pencil
 from lumakit.ops.commands.stylize.segments import Segmenter
 from lumakit.ops.commands.stylize.watercolour import paint_watercolour
 from lumakit.ops.filters.arithmetic import blend
+from lumakit.ops.filters.pyramids import scale_size
+from lumakit.ops.kernels.arrays import size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.types import Array
-from lumakit.ops.scene import Scene
+from lumakit.ops.scene import Network, Scene
 from lumakit.roles import ModelRole, SideInput
 
 # Each style takes a canvas and the strengths of lines and grain, and returns display-encoded RGB.
@@ -55,7 +58,9 @@ class Painter:
         """Looks with the same brush share a canvas, and with it the directions of the edges."""
         brushes = {look.brush for look in looks}
         working = reduce_to_working_size(image, min(brushes))
-        drift = self._follow_motion(scene, working)
+        drift = None
+        if scene.moving and self.params.has_texture:
+            drift = self.motion_follower.advance(working, scene.alpha, float(scene.frame.duration))
         canvases = {brush: Canvas(working, scene, brush, self.params.seed, drift) for brush in brushes}
 
         def paint_look(look: Look) -> Picture:
@@ -67,7 +72,11 @@ class Painter:
 
         return {look: paint_look(look) for look in looks}
 
-    def _follow_motion(self, scene: Scene, image: Array) -> Drift | None:
-        if scene.moving and self.params.has_texture:
-            return self.motion_follower.advance(image, scene.alpha, float(scene.frame.duration))
-        return None
+
+def paint_by_network(image: Picture, network: Network | None, brush: float) -> Array:
+    """A network's strokes have a fixed size in pixels, so for a larger `brush` it is shown a smaller picture."""
+    if network is None:
+        raise UsageError("the style neural needs --style-model FILE.onnx")
+    shown = kernels.resize(image, scale_size(size_of(image), 1 / brush)).clip(0, 1)
+    painting = to_device_of(image, network(to_host(shown), native=True))
+    return kernels.resize(painting, size_of(image), "cubic" if brush > 1 else "smooth").clip(0, 1)

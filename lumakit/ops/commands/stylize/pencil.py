@@ -1,7 +1,6 @@
 """A pencil drawing: outlines and cross-hatching on rough paper. Lengths are in the canvas's units."""
 
 import math
-from typing import NamedTuple
 
 from lumakit.ops.analysis.opaque import opaque_quantile
 from lumakit.ops.commands.stylize.canvas import Canvas, Texture, ink_cover
@@ -12,20 +11,9 @@ from lumakit.ops.kernels.fuse import Upsampled, pixelwise
 from lumakit.ops.kernels.maths import clip, floor, mix, smoothstep, sqrt
 from lumakit.ops.kernels.types import Value, Values
 
-
-class Hatching(NamedTuple):
-    """A layer of parallel lines: their angle, and the darkness in 0..1 at which they appear.
-
-    `sign` is the way that the hand's unevenness acts. It alternates, so that the layers do not waver together.
-    """
-
-    degrees: float
-    first_darkness: float
-    sign: int
-
-
-# Each darker tone adds a layer, in a direction that crosses those before it.
-HATCHINGS = (Hatching(50, 0.08, 1), Hatching(-35, 0.36, -1), Hatching(80, 0.58, 1), Hatching(5, 0.76, -1))
+# Each darker tone adds a layer of parallel lines, across those before it: their angle in degrees, and the darkness in
+# 0..1 at which they appear.
+HATCHINGS = ((50, 0.08), (-35, 0.36), (80, 0.58), (5, 0.76))
 # The distance between lines, which leaves paper to be seen between them.
 LINE_SPACING = 5.5
 # A layer reaches its full weight when the darkness has grown by this much, so that the layers overlap.
@@ -41,17 +29,15 @@ WHITE_QUANTILE = 0.9
 LEAST_WHITE = 0.55
 WHITE_ADAPTATION = 0.4
 
-# A hand is uneven. Lines wander by a share of their spacing, and pressure varies the darkness by a share of itself.
+# A hand is uneven. Lines wander in waves of this size, by this share of their spacing.
 WANDER_SIZE = 28
 WANDER_SHARE = 0.3
-PRESSURE_SIZE = 10
-PRESSURE_SHARE = 0.1
-# The size of the paper's tooth. Graphite catches on it, which varies each opacity below by the amount beside it.
+# The size of the paper's tooth. Graphite catches on it, which varies the hatching's opacity by this much.
 TOOTH_SIZE = 1.2
-HATCH_OPACITY = 0.6
 HATCH_TOOTH = 0.16
+# Hatching is lighter than outlines, since its layers add up.
+HATCH_OPACITY = 0.6
 OUTLINE_OPACITY = 0.75
-OUTLINE_TOOTH = 0.12
 # The opacity of smudged graphite in the darkest parts, which lines alone would leave too light.
 SMUDGE_OPACITY = 0.3
 
@@ -68,30 +54,27 @@ def draw_pencil(canvas: Canvas, lines: float, grain: float) -> Picture:
     white = LEAST_WHITE + WHITE_ADAPTATION * opaque_quantile(tone, canvas.alpha, WHITE_QUANTILE)
     edges = canvas.find_outlines(OUTLINE_WIDTH)
     wander = canvas.make_noise(Texture.WANDER, WANDER_SIZE)
-    pressure = canvas.make_noise(Texture.PRESSURE, PRESSURE_SIZE)
     tooth = canvas.make_noise(Texture.PAPER, TOOTH_SIZE)
-    planes = map(Upsampled, (tone, wander, pressure, tooth))
+    planes = map(Upsampled, (tone, wander, tooth))
     return defer(_lay_graphite, edges, *planes, *canvas.sheet_coordinates(edges), (white, lines, grain))
 
 
 @pixelwise
 def _lay_graphite(
-    edge: Value, tone: Value, wander: Value, pressure: Value, tooth: Value, y: Value, x: Value, settings: Values
+    edge: Value, tone: Value, wander: Value, tooth: Value, y: Value, x: Value, settings: Values
 ) -> Values:
     """Let each layer of hatching, the smudge and the outline cover a share of the paper that is still bare."""
     white, lines, grain = settings
     darkness = 1 - clip(tone / white, 0, 1)
     hatch_opacity = clip(HATCH_OPACITY + HATCH_TOOTH * grain * tooth, 0, 1)
     bare: Value = 1.0
-    for hatching in HATCHINGS:
-        angle = math.radians(hatching.degrees)
-        phase = (x * math.sin(angle) + y * math.cos(angle)) / LINE_SPACING + WANDER_SHARE * wander * hatching.sign
-        pressed_darkness = darkness * (1 + PRESSURE_SHARE * pressure * hatching.sign)
-        bare = bare * (1 - _hatch_cover(phase, pressed_darkness, hatching.first_darkness) * hatch_opacity)
+    for degrees, first_darkness in HATCHINGS:
+        angle = math.radians(degrees)
+        phase = (x * math.sin(angle) + y * math.cos(angle)) / LINE_SPACING + WANDER_SHARE * wander
+        bare = bare * (1 - _hatch_cover(phase, darkness, first_darkness) * hatch_opacity)
 
     smudge = SMUDGE_OPACITY * darkness * darkness
-    outline = ink_cover(edge, OUTLINE_CONTRAST)
-    outline_cover = clip(lines * outline * (OUTLINE_OPACITY + OUTLINE_TOOTH * grain * tooth), 0, 1)
+    outline_cover = clip(lines * OUTLINE_OPACITY * ink_cover(edge, OUTLINE_CONTRAST), 0, 1)
     bare = bare * (1 - smudge) * (1 - outline_cover)
     return tuple(mix(graphite, paper, bare) for graphite, paper in zip(GRAPHITE_COLOUR, PAPER_COLOUR, strict=True))
 

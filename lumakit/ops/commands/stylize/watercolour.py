@@ -4,20 +4,21 @@ Lengths are in the canvas's units.
 """
 
 from lumakit.ops import kernels
+from lumakit.ops.analysis.flow import warp_by_flow
 from lumakit.ops.commands.stylize.canvas import Canvas, Texture, ink_cover
 from lumakit.ops.commands.stylize.tones import PAPER_COLOUR, gradient_magnitude, posterize, set_luma
+from lumakit.ops.filters.arithmetic import multiply
 from lumakit.ops.filters.colour import luma_of
 from lumakit.ops.filters.pyramids import blur
-from lumakit.ops.kernels.arrays import pixel_coordinates, size_of
+from lumakit.ops.kernels.arrays import stack_planes
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, minimum, mix, power
-from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
+from lumakit.ops.kernels.maths import clip, mix, power
+from lumakit.ops.kernels.types import Neighbours, Value, Values
 
-# The reach of the abstraction and the contrast that stops it, and one short step of smoothing along edges.
+# The reach of the abstraction and the contrast that stops it.
 FLATTEN_REACH = 7
 FLATTEN_EDGE = 0.14
-SMOOTHING_STEPS = (1.5,)
 # On skin, steps of tone, added saturation and clouds of pigment look like a rash, and a wobble bends the features.
 # So they are weaker there by this share.
 SKIN_CARE = 0.65
@@ -36,20 +37,18 @@ SATURATION = 1.35
 # The size of the paper's bumps, and the share by which the light on their slopes varies.
 PAPER_SIZE = 2.2
 PAPER_RELIEF = 0.008
-# The edges of washes waver by this distance, in waves of this size, with this share of the paper's bumps added.
+# The edges of washes waver by this distance, in waves of this size.
 WOBBLE_DISTANCE = 0.8
 WOBBLE_SIZE = 9
-WOBBLE_FROM_PAPER = 0.35
 # Water carries pigment in clouds of two sizes. The finer clouds and the wobble are added with these weights.
 BROAD_FLOW_SIZE = 110
 FINE_FLOW_SIZE = 35
 FINE_FLOW_WEIGHT = 0.7
 WOBBLE_FLOW_WEIGHT = 0.4
 
-# Pigment gathers at the rim of a wash: over this width, by this density for each unit of slope, up to this limit.
+# Pigment gathers at the rim of a wash: over this width, by this density for each unit of slope.
 RIM_WIDTH = 0.8
 RIM_DENSITY = 8
-MAX_RIM_DENSITY = 0.6
 # The outlines' width and the least contrast that gets one. They are drawn in denser pigment, and not in black.
 OUTLINE_WIDTH = 0.9
 OUTLINE_CONTRAST = 0.014
@@ -63,31 +62,19 @@ DENSITY_RANGE = (-0.9, 1.2)
 
 def paint_watercolour(canvas: Canvas, lines: float, grain: float) -> Picture:
     """Lay flat washes, let their edges waver, and vary the density of their pigment."""
-    edges = canvas.find_outlines(OUTLINE_WIDTH)
+    # A small plane that is 1 away from skin.
     looseness = 1 - SKIN_CARE * canvas.skin
+    across, down = (canvas.make_noise(texture, WOBBLE_SIZE) for texture in (Texture.WOBBLE_ACROSS, Texture.WOBBLE_DOWN))
+    washes = _dilute(canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE), Upsampled(looseness))
+    wobble = multiply(stack_planes(across, down), Upsampled(looseness * (WOBBLE_DISTANCE * canvas.unit)))
+    washes = warp_by_flow(kernels.resize(washes, canvas.size), wobble)
+
+    clouds = canvas.make_noise(Texture.BROAD_FLOW, BROAD_FLOW_SIZE) + WOBBLE_FLOW_WEIGHT * across
+    clouds = clouds + FINE_FLOW_WEIGHT * canvas.make_noise(Texture.FINE_FLOW, FINE_FLOW_SIZE)
     paper = canvas.make_noise(Texture.PAPER, PAPER_SIZE)
-    wobble = canvas.make_noise(Texture.WOBBLE_ACROSS, WOBBLE_SIZE) + WOBBLE_FROM_PAPER * paper
-    washes = _lay_washes(canvas, paper, wobble, looseness)
-
     rim = blur(gradient_magnitude(Stencil(luma_of(washes))), RIM_WIDTH * canvas.unit) * canvas.unit
-    sheet = _gather_pigment(rim, _make_clouds(canvas, wobble), Stencil(paper), Upsampled(looseness), lines, grain)
-    return defer(_lay_pigment, edges, Upsampled(washes), Upsampled(sheet), lines)
-
-
-def _lay_washes(canvas: Canvas, paper: Array, wobble_across: Array, looseness: Array) -> Array:
-    """Return the washes at the canvas's size. `looseness` is a small plane that is 1 away from skin."""
-    colours = canvas.smooth_along_edges(canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE), SMOOTHING_STEPS)
-    colours = _dilute(canvas.keep_features(colours), Upsampled(looseness))
-    wobble_down = canvas.make_noise(Texture.WOBBLE_DOWN, WOBBLE_SIZE) + WOBBLE_FROM_PAPER * paper
-    distance = Upsampled(looseness * (WOBBLE_DISTANCE * canvas.unit))
-    return _enlarge_with_wobble(colours, wobble_across, wobble_down, distance)
-
-
-def _make_clouds(canvas: Canvas, wobble: Array) -> Array:
-    """Return the noise by which flowing water varies the pigment."""
-    broad_flow = canvas.make_noise(Texture.BROAD_FLOW, BROAD_FLOW_SIZE)
-    fine_flow = canvas.make_noise(Texture.FINE_FLOW, FINE_FLOW_SIZE)
-    return broad_flow + FINE_FLOW_WEIGHT * fine_flow + WOBBLE_FLOW_WEIGHT * wobble
+    sheet = _gather_pigment(rim, clouds, Stencil(paper), Upsampled(looseness), lines, grain)
+    return defer(_lay_pigment, canvas.find_outlines(OUTLINE_WIDTH), Upsampled(washes), Upsampled(sheet), lines)
 
 
 @pixelwise
@@ -98,28 +85,12 @@ def _dilute(rgb: Values, looseness: Value) -> Values:
     return set_luma(rgb, WASH_BLACK + WASH_RANGE * power(stepped_luma, WASH_GAMMA), mix(1, SATURATION, looseness))
 
 
-def _enlarge_with_wobble(washes: Array, across: Array, down: Array, distance: Upsampled) -> Array:
-    """Resample the washes at the size of two noise planes, displaced by `distance` pixels times that noise."""
-    small_height, small_width = size_of(washes)
-    height, width = size_of(across)
-    y, x = pixel_coordinates(across)
-    sources = _wobble_coordinates(across, down, y, x, distance, (small_height / height, small_width / width))
-    return kernels.warp(washes, sources)
-
-
-@pixelwise
-def _wobble_coordinates(across: Value, down: Value, y: Value, x: Value, distance: Value, scale: Values) -> Values:
-    scale_y, scale_x = scale
-    return (x + 0.5 + across * distance) * scale_x - 0.5, (y + 0.5 + down * distance) * scale_y - 0.5
-
-
 @pixelwise
 def _gather_pigment(rim: Value, flow: Value, paper: Neighbours, looseness: Value, lines: Value, grain: Value) -> Values:
     """Return the pigment's extra density, and the factor by which light from the side brightens the paper."""
-    from_rim = minimum(rim * RIM_DENSITY, MAX_RIM_DENSITY)
     from_grain = FLOW_DENSITY * looseness * flow + PAPER_DENSITY * paper.centre
     relief = 1 + PAPER_RELIEF * grain * (paper.left + paper.above - paper.right - paper.below)
-    return lines * from_rim + grain * from_grain, relief
+    return lines * RIM_DENSITY * rim + grain * from_grain, relief
 
 
 @pixelwise
