@@ -46,13 +46,6 @@ class Gaussian(NamedTuple):
         return cls(features.mean(0), np.cov(features, rowvar=False, ddof=min(1, len(features) - 1)))
 
 
-class Patches(NamedTuple):
-    """A row of 36 features for each patch, and each one's mean local deviation, in codes."""
-
-    features: Pixels
-    sharpness: Pixels
-
-
 @cache
 def _moment_ratios() -> Pixels:
     """E|x|² / E(x²) for each of `SHAPES`. It rises with the shape."""
@@ -99,8 +92,8 @@ def _describe_patch(patch: Pixels) -> list[float]:
     return [*fit_symmetric(patch), *(feature for product in products for feature in fit_asymmetric(product))]
 
 
-def describe_patches(picture: Pixels, stride: int = PATCH_SIDE) -> Patches:
-    """Describe the patches that are not flat, at full and at half size. `stride` is even, in pixels."""
+def describe_patches(picture: Pixels, stride: int = PATCH_SIDE) -> tuple[Pixels, Pixels]:
+    """Return 36 features for each patch that is not flat, and its mean local deviation. `stride` is even, in pixels."""
     height, width = (side - side % 2 for side in picture.shape[:2])
     if min(height, width) < PATCH_SIDE:
         raise LumakitError(f"NIQE needs {PATCH_SIDE} pixels a side")
@@ -115,7 +108,7 @@ def describe_patches(picture: Pixels, stride: int = PATCH_SIDE) -> Patches:
             if min(patch.std() for patch in scales) > FLAT_DEVIATION:
                 features.append([feature for patch in scales for feature in _describe_patch(patch)])
                 sharpness.append(deviation[top:bottom, left:right].mean())
-    return Patches(np.array(features), np.array(sharpness))
+    return np.array(features), np.array(sharpness)
 
 
 def niqe(picture: Pixels, pristine: Gaussian) -> float:
@@ -123,7 +116,7 @@ def niqe(picture: Pixels, pristine: Gaussian) -> float:
 
     It is NaN for a flat picture, which has no such statistics.
     """
-    features = describe_patches(picture).features
+    features, _ = describe_patches(picture)
     if not len(features):
         return math.nan
     own = Gaussian.fit(features)

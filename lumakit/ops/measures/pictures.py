@@ -1,7 +1,6 @@
 """How near a picture is to a reference."""
 
 import math
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -49,29 +48,20 @@ def decibels(error: float) -> float:
     return -10 * math.log10(error) if error else math.inf
 
 
-class _Moments(NamedTuple):
-    """Statistics of two planes, in each Gaussian window that lies wholly inside them."""
-
-    mean_x: Pixels
-    mean_y: Pixels
-    variance_x: Pixels
-    variance_y: Pixels
-    covariance: Pixels
-
-
 def _window_means(plane: Pixels) -> Pixels:
     margin = WINDOW_SIDE // 2
     return cv2.sepFilter2D(plane, -1, WINDOW, WINDOW)[margin:-margin, margin:-margin]
 
 
-def _local_moments(x: Pixels, y: Pixels) -> _Moments:
+def _local_moments(x: Pixels, y: Pixels) -> tuple[Pixels, Pixels, Pixels, Pixels, Pixels]:
+    """The two means, the two variances and the covariance, in each Gaussian window that lies wholly inside."""
     if min(x.shape[:2]) < WINDOW_SIDE:
         raise LumakitError("it is too small for this measure's windows")
     mean_x = _window_means(x)
     mean_y = _window_means(y)
     variance_x = np.maximum(_window_means(x * x) - mean_x * mean_x, 0)
     variance_y = np.maximum(_window_means(y * y) - mean_y * mean_y, 0)
-    return _Moments(mean_x, mean_y, variance_x, variance_y, _window_means(x * y) - mean_x * mean_y)
+    return mean_x, mean_y, variance_x, variance_y, _window_means(x * y) - mean_x * mean_y
 
 
 def _plane_ssim(x: Pixels, y: Pixels) -> float:
