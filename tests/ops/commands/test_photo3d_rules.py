@@ -145,6 +145,14 @@ def test_a_sheet_has_a_margin_around_near_things_and_no_kinks():
     assert np.abs(np.diff(sheet, 2)).max() < 0.01
 
 
+def test_a_ramp_drags_no_more_background_along_a_diagonal():
+    nearness = np.zeros((240, 240), np.float32)
+    nearness[:100, :100] = 1
+    sheet = smooth_into_sheet(nearness, reach=5)
+    # Both places are 14 pixels beyond the margin.
+    assert sheet[113, 113] == pytest.approx(sheet[50, 117], abs=0.06)
+
+
 def test_a_sheet_does_not_fold_however_far_the_camera_moves():
     sheet = smooth_into_sheet(profile((59, 60), (1, 0), 240, height=60), reach=40)
     assert 40 * np.abs(np.diff(sheet)).max() < 0.5

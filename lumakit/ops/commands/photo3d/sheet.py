@@ -11,9 +11,9 @@ from lumakit.ops.commands.photo3d.cameras import Projection, unproject
 from lumakit.ops.filters.pyramids import blur, downscale_to
 from lumakit.ops.kernels.arrays import pixel_coordinates, size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, defer
-from lumakit.ops.kernels.fuse import Upsampled, pixelwise
+from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
 from lumakit.ops.kernels.maths import maximum
-from lumakit.ops.kernels.types import Array, Value, Values
+from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
 
 # The long side at which the sheet's nearness is held. The two lengths below are in its pixels.
 WORKING_SIDE = 240
@@ -39,8 +39,15 @@ def smooth_into_sheet(nearness: Array, reach: float) -> Array:
     ramp_share = max(RAMP_SHARE, reach / MAX_STRETCH / max(size_of(nearness)))
     ramp_width = ramp_share * max(size_of(sheet))
     for _ in range(min(math.ceil(ramp_width), max(size_of(sheet)))):
-        sheet = maximum(sheet, kernels.dilate(sheet, 1) - 1 / ramp_width)
+        sheet = _extend_ramps(Stencil(sheet), kernels.dilate(sheet, 1), 1 / ramp_width)
     return to_device_of(nearness, blur(sheet, ROUNDING))
+
+
+@pixelwise
+def _extend_ramps(nearness: Neighbours, nearest_with_diagonals: Value, slope: Value) -> Value:
+    """Raise a pixel until no neighbour is nearer by more than `slope` times their distance."""
+    nearest_adjacent = maximum(maximum(nearness.left, nearness.right), maximum(nearness.above, nearness.below))
+    return maximum(nearness.centre, maximum(nearest_adjacent - slope, nearest_with_diagonals - math.sqrt(2) * slope))
 
 
 def render_sheet(colours: Array, sheet: Array, is_still: bool, view: Projection) -> Picture:
