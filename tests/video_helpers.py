@@ -1,5 +1,6 @@
 """Sources for the system's ffmpeg, and ways to read what was written."""
 
+import io
 import subprocess
 from collections import deque
 from pathlib import Path
@@ -10,6 +11,7 @@ from helpers import probe
 
 from lumakit.io.clips import open_clip
 from lumakit.io.settings import ReadSettings, WriteSettings
+from lumakit.io.video.reader import VideoReader
 from lumakit.io.video.writer import VideoWriter
 
 SILENCE_THEN_TONE = ("-f", "lavfi", "-i", "sine=f=2000:d=0.4,adelay=600")
@@ -49,6 +51,20 @@ def side_data(path):
 
 def join(target, *paths):
     Path(target).write_bytes(b"".join(Path(path).read_bytes() for path in paths))
+
+
+class Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+def read_frames(data, piped=False, **settings):
+    """Every frame of a video that is given as bytes."""
+    reader = VideoReader((Pipe if piped else io.BytesIO)(data), "video", ReadSettings(threads=1, **settings))
+    try:
+        return list(reader.frames())
+    finally:
+        reader.close()
 
 
 def write_through_pipe(source, target, container, codec=None):

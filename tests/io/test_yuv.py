@@ -7,7 +7,7 @@ from video_helpers import first_frame
 import lumakit
 from lumakit.io import colour_codes as codes
 from lumakit.io import yuv
-from lumakit.io.video.source import read_siting
+from lumakit.io.video.source import read_stream_tags
 
 PLANAR = ["yuv420p", "yuv422p", "yuv444p", "yuv440p", "yuv411p", "yuv410p", "yuv420p10le", "yuv422p12le"]
 SITINGS = {"left": (0, 0.5), "center": (0.5, 0.5), "topleft": (0, 0)}
@@ -119,7 +119,7 @@ def test_siting_is_what_the_file_states(name, codec, location, expected, here):
     source = "-f", "lavfi", "-i", "testsrc2=64x48:25:0.2"
     ffmpeg(*source, "-c:v", codec, "-chroma_sample_location", location, name)
     with av.open(name) as container:
-        assert read_siting(container.streams.video[0]) == SITINGS[expected]
+        assert read_stream_tags(container.streams.video[0])[0] == SITINGS[expected]
 
 
 def find_stripe(path):

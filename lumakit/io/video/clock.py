@@ -1,4 +1,4 @@
-"""One steady clock for MPEG recordings that were joined end to end, each of which has a clock of its own."""
+"""One steady clock from 0, though an MPEG recording's own wraps round, and recordings may be joined end to end."""
 
 import logging
 from collections import defaultdict, deque
@@ -9,6 +9,7 @@ from itertools import islice
 from typing import TypeAlias
 
 import av
+from av.container import InputContainer
 from av.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -16,6 +17,8 @@ Packet: TypeAlias = "av.Packet[Stream]"
 
 # These have no index and no overall header, so `cat` can join them.
 JOINABLE_CONTAINERS = ("mpeg", "mpegts")
+# Their clock has 33 bits, so it wraps round every 26.5 hours.
+WRAP_TICKS = 1 << 33
 # A clock has restarted if it steps back or forward by more than this. Smaller steps are jitter and pauses.
 MAX_STEP_BACK_SECONDS = Fraction(1, 10)
 MAX_STEP_FORWARD_SECONDS = 10
@@ -34,9 +37,40 @@ def shift_packet(packet: Packet, seconds: Fraction) -> None:
         packet.dts += ticks
 
 
-def join_recordings(packets: Iterator[Packet], name: str) -> Iterator[Packet]:
-    """The same packets, with times that run on across each join."""
-    return iter(_SteadyClock(_drop_overtaken(packets, name)))
+def find_start_time(picture: Stream) -> Fraction:
+    """When the picture or the sound begins, in seconds by the clock of the packets."""
+    container = picture.container
+    assert isinstance(container, InputContainer)
+    picture_ticks, time_base = picture.start_time or 0, Fraction(picture.time_base or 0)
+    if container.format.name in JOINABLE_CONTAINERS:
+        starts = [stream.start_time for stream in (*container.streams.video, *container.streams.audio)]
+        return time_base * min((_unwrap(ticks, picture_ticks) for ticks in starts if ticks is not None), default=0)
+    # What sound there is before 0 only primes its decoder.
+    start = Fraction(max(container.start_time or 0, 0), av.time_base)
+    hides_what_is_before_zero = container.format.name.startswith("mov")
+    return start if picture_ticks >= 0 or hides_what_is_before_zero else picture_ticks * time_base
+
+
+def join_recordings(packets: Iterator[Packet], picture: Stream, name: str) -> Iterator[Packet]:
+    """The same packets, with times that run on across each wrap and each join."""
+    return iter(_SteadyClock(_unwrap_packets(_drop_overtaken(packets, name), picture.start_time or 0)))
+
+
+def _unwrap(ticks: int, near: int) -> int:
+    """Of the times that the clock shows alike, the one that is nearest to another."""
+    return near + (ticks - near + WRAP_TICKS // 2) % WRAP_TICKS - WRAP_TICKS // 2
+
+
+def _unwrap_packets(packets: Iterator[Packet], latest: int) -> Iterator[Packet]:
+    """FFmpeg undoes one wrap, and only if the first packet that it reads comes before it."""
+    for packet in packets:
+        if packet.pts is not None:
+            packet.pts = _unwrap(packet.pts, latest)
+        if packet.dts is not None:
+            packet.dts = _unwrap(packet.dts, latest)
+            if packet.stream.type in ("video", "audio"):
+                latest = packet.dts
+        yield packet
 
 
 def _drop_overtaken(packets: Iterator[Packet], name: str) -> Iterator[Packet]:

@@ -27,18 +27,16 @@ DEFAULT_CODECS = {"webm": "vp9", "nut": "raw", "yuv4mpegpipe": "raw"}
 WEBM_HDR_CODEC = "av1"
 # These keep alpha in Matroska and WebM, as a second picture beside each frame.
 VPX_ENCODERS = ("libvpx-vp9", "libvpx")
-# These containers have no place for colour tags. Some encoders put tags, light levels or the pixel shape in the stream.
+# These containers have no place for colour tags. Some encoders put them in the stream.
 UNTAGGED_CONTAINERS = ("nut", "yuv4mpegpipe")
-HDR10_ENCODERS = ("libx264", "libx265", "libsvtav1")
-TAGGING_ENCODERS = (*HDR10_ENCODERS, "prores_ks")
-SHAPE_ENCODERS = ("libx264", "libx265")
+TAGGING_ENCODERS = ("libx264", "libx265", "libsvtav1", "prores_ks")
 
 PRORES_422_HQ = "3"
 PRORES_4444 = "4"
 # High quality at fast presets, so that encoding neither shows nor takes most of a job's time.
 DEFAULT_OPTIONS = {
     "libx264": {"crf": "18", "preset": "veryfast"},
-    "libx265": {"crf": "18", "preset": "veryfast"},
+    "libx265": {"crf": "18", "preset": "veryfast", "forced-idr": "1"},
     "libvpx-vp9": {"crf": "24", "b": "0", "cpu-used": "5", "row-mt": "1"},
     "libsvtav1": {"crf": "26", "preset": "9"},
     "prores_ks": {"profile": PRORES_422_HQ},

@@ -1,21 +1,26 @@
 """Noticing the damage that FFmpeg passes over without an error, and counting the frames that damage costs."""
 
+import io
 from dataclasses import dataclass
 from fractions import Fraction
 
 import av
 from av.container import InputContainer
 
+from lumakit.io.video import truncation
 from lumakit.io.video.clock import Packet
+from lumakit.io.video.input_file import InputFile
 
-# These declare their duration in the header, so it is still there when the end of the file is lost.
-CONTAINERS_WITH_DURATION = ("matroska", "flv", "avi")
+# Written as a stream, these may give the duration that they were expected to have.
+CONTAINERS_WITH_DURATION = ("matroska", "flv")
 # A whole file may end this much before its declared duration, since its last packets need not say how long they last.
 # The longer of the two applies.
 END_TOLERANCE_SECONDS = Fraction(1, 4)
 END_TOLERANCE_FRAMES = 3
-# An AVI without an index is cut off if it ends before this share of its declared frames, which include dropped ones.
-MIN_AVI_SHARE = 0.9
+# These are nothing but pictures of a fixed length, so they end with the last one, or with a newline after it.
+FIXED_LENGTH_CONTAINERS = ("yuv4mpegpipe", "dv")
+# NUT leaves out up to this many bytes at the start of a packet, which then seems to reach that much further.
+MAX_ELIDED_NUT_BYTES = 4
 # Between two of Matroska's packets lie only the headers of a block and a cluster, which take some tens of bytes.
 MAX_BYTES_BETWEEN_PACKETS = 256
 
@@ -23,12 +28,16 @@ MAX_BYTES_BETWEEN_PACKETS = 256
 class Coverage:
     """Follows how much of a file, in time and in bytes, its packets cover. `stream` is its picture, at `rate`."""
 
-    def __init__(self, container: InputContainer, stream: av.VideoStream, rate: Fraction) -> None:
+    def __init__(self, file: InputFile, container: InputContainer, stream: av.VideoStream, rate: Fraction) -> None:
+        self._file = file
         self._container = container
         self._stream = stream
         self._rate = rate
         self._end_time = Fraction(0)
         self._end_position: int | None = None
+        self._packet_end = 0
+        self._picture_end = 0
+        self._ends_corrupt: dict[int, bool] = {}  # By the stream's index.
 
     def follows_hole(self, packet: Packet) -> bool:
         """Whether both bytes and time are missing before a packet. Matroska's demuxer skips what it cannot parse."""
@@ -47,24 +56,32 @@ class Coverage:
             # Several packets of one block share its position, and alpha comes as side data.
             size = packet.size + sum(side_data.data_size for side_data in packet.iter_sidedata())
             self._end_position = max(packet.pos, self._end_position or 0) + size
+            self._packet_end = packet.pos + packet.size
+            if packet.stream_index == self._stream.index:
+                self._picture_end = self._packet_end
+        if packet.size and packet.stream.type in ("video", "audio"):
+            self._ends_corrupt[packet.stream_index] = packet.is_corrupt
 
-    def is_cut_off(self) -> bool:
+    def is_cut_off_by_its_lengths(self) -> bool | None:
+        """None if they do not tell. A file can be asked before any packet, but a pipe only after the last."""
+        with self._file.inspect() as file:
+            return truncation.is_cut_off(file, self._container.format.name)
+
+    def stops_inside_a_packet(self) -> bool:
         """Ask this after the last packet."""
-        return self._index_points_past_end() or self._lacks_avi_frames() or self._ends_early()
+        with self._file.inspect() as file:
+            size = file.seek(0, io.SEEK_END)
+        container = self._container.format.name
+        if container in FIXED_LENGTH_CONTAINERS:
+            return size - self._picture_end not in (0, 1)
+        if container == "nut":
+            return self._packet_end > size + MAX_ELIDED_NUT_BYTES
+        if container.startswith("mov"):
+            last_entries = (stream.index_entries[-1] for stream in self._container.streams if stream.index_entries)
+            return any(entry.pos + entry.size > size for entry in last_entries)
+        return any(self._ends_corrupt.values())
 
-    def _index_points_past_end(self) -> bool:
-        file_size = self._container.size or 0
-        if file_size <= 0 or not self._stream.index_entries:
-            return False
-        last = self._stream.index_entries[-1]
-        return last.pos + last.size > file_size
-
-    def _lacks_avi_frames(self) -> bool:
-        is_avi_without_index = self._container.format.name == "avi" and not self._stream.index_entries
-        declared_duration = self._stream.frames * (self._stream.time_base or 0)
-        return is_avi_without_index and self._end_time < MIN_AVI_SHARE * declared_duration
-
-    def _ends_early(self) -> bool:
+    def ends_early(self) -> bool:
         if not self._container.format.name.startswith(CONTAINERS_WITH_DURATION):
             return False
         declared_duration = Fraction(self._container.duration or 0, av.time_base)

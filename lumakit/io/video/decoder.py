@@ -12,6 +12,7 @@ from lumakit.errors import FileError, cause_of
 from lumakit.io.settings import ReadSettings
 from lumakit.io.video.clock import JOINABLE_CONTAINERS, Packet, join_recordings
 from lumakit.io.video.damage import Coverage, DamageCount
+from lumakit.io.video.input_file import InputFile
 
 log = logging.getLogger(__name__)
 
@@ -44,24 +45,30 @@ class PictureDecoder:
     """Decodes one stream of a container. `rate` is its frames per second."""
 
     def __init__(
-        self, container: InputContainer, stream: av.VideoStream, rate: Fraction, name: str, settings: ReadSettings
+        self, file: InputFile, stream: av.VideoStream, rate: Fraction, name: str, settings: ReadSettings
     ) -> None:
+        container = stream.container
+        assert isinstance(container, InputContainer)
         self.codec = _create_codec(stream, settings)
         self._container = container
         self._stream = stream
         self._name = name
         self._settings = settings
         self._frame_count = 0
-        self._has_demux_failed = False
+        self.is_cut_off = False
+        """This is known after the last picture."""
         self._refuse_unless_salvaging = partial(settings.refuse_unless_salvaging, name)
-        self._coverage = Coverage(container, stream, rate)
+        self._coverage = Coverage(file, container, stream, rate)
         self._damage = DamageCount(rate)
+        # A file that is still being copied is refused before any work is spent on it.
+        if not file.is_pipe and self._coverage.is_cut_off_by_its_lengths():
+            self._refuse_unless_salvaging("the video is cut off")
 
     def decode(self, pass_on: Callable[[Packet], None]) -> Iterator[av.VideoFrame]:
         """Every picture, in the order shown. The packets of other streams go to `pass_on`."""
         packets = self._demux()
         if self._container.format.name in JOINABLE_CONTAINERS:
-            packets = join_recordings(packets, self._name)
+            packets = join_recordings(packets, self._stream, self._name)
         for packet in packets:
             if packet.stream_index != self._stream.index:
                 pass_on(packet)
@@ -81,7 +88,7 @@ class PictureDecoder:
                 if packet.size:  # An empty packet would flush the codec.
                     yield packet
         except av.FFmpegError as error:
-            self._has_demux_failed = True
+            self.is_cut_off = True
             self._refuse_unless_salvaging(self._describe_error(error))
 
     def _decode_packet(self, packet: "Packet | None") -> Iterator[av.VideoFrame]:
@@ -100,7 +107,7 @@ class PictureDecoder:
                 self._damage.add_frame(picture.pts * self._stream.time_base, picture.key_frame)
             if picture.is_corrupt:
                 self._damage.concealed_frames += 1
-                self._refuse_unless_salvaging(f"the video is damaged at frame {self._frame_count}")
+                self._refuse_unless_salvaging(f"the video is damaged or cut off at frame {self._frame_count}")
             yield picture
 
     def _note_lost_data(self) -> None:
@@ -111,14 +118,17 @@ class PictureDecoder:
         return f"the video is damaged or cut off after {self._frame_count} frames ({cause_of(error)})"
 
     def _report_end(self) -> None:
-        is_cut_off = self._has_demux_failed or self._coverage.is_cut_off()
+        by_its_lengths = self._coverage.is_cut_off_by_its_lengths()
+        self.is_cut_off |= by_its_lengths or self._coverage.stops_inside_a_packet()
         damaged = self._damage.frames
         if self._frame_count == 0:
-            is_broken = is_cut_off or damaged
+            is_broken = self.is_cut_off or damaged
             cause = "is damaged or cut off, and no frame can be read" if is_broken else "has no frames"
             raise FileError(self._name, f"the video {cause}")
-        if is_cut_off:
+        if self.is_cut_off:
             self._refuse_unless_salvaging(f"the video is cut off after {self._frame_count} frames")
             log.warning("%s: the video is cut off; its first %d frames were salvaged", self._name, self._frame_count)
+        elif by_its_lengths is None and self._coverage.ends_early():
+            log.warning("%s: the video is shorter than its header says, so it may be cut off", self._name)
         if damaged:
             log.warning("%s: about %d of its frames are damaged, and were concealed or left out", self._name, damaged)

@@ -8,7 +8,7 @@ from av.stream import Disposition
 from lumakit.frame import Frame
 from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.metadata.orientation import UPRIGHT
-from lumakit.io.video import codecs, side_data
+from lumakit.io.video import side_data
 from lumakit.io.video.reader import VideoReader
 from lumakit.io.video.side_data import Extras
 
@@ -34,32 +34,19 @@ def _keeps_geometry(source: VideoReader, first: Frame) -> bool:
     return source.picture.orientation == UPRIGHT and abs(stretch - 1) <= PROPORTION_TOLERANCE
 
 
-def warn_of_lost_extras(source: VideoReader, first: Frame, extras: Extras, container: str, encoder_name: str) -> None:
-    if titles := _list_never_kept(source, first, extras):
-        log.warning("%s: the output does not keep its %s", source.name, ", ".join(titles))
-    if container not in codecs.UNTAGGED_CONTAINERS:
-        return
-    is_lost = {
-        "pixel shape": container == "nut" and extras.pixel_shape != 1 and encoder_name not in codecs.SHAPE_ENCODERS,
-        "light levels": (extras.display or extras.content) and encoder_name not in codecs.HDR10_ENCODERS,
-        "360° projection": extras.projection,
-        "stereo layout": extras.stereo_layout,
-    }
-    if titles := [title for title, lost in is_lost.items() if lost]:
-        log.warning(
-            "%s: the %s format cannot hold its %s; use .mkv to keep that", source.name, container, ", ".join(titles)
-        )
-
-
-def _list_never_kept(source: VideoReader, first: Frame, extras: Extras) -> list[str]:
-    """What no other container would keep either."""
+def warn_of_unkept_parts(source: VideoReader, first: Frame, extras: Extras, strip: bool) -> None:
+    """Name what no container would keep. With `strip`, metadata is dropped on purpose."""
     stored = source.picture.side_data
     is_spherical = side_data.read_projection_code(stored) != side_data.RECTILINEAR_CODE
     is_lost = {
         "360° projection": is_spherical and not extras.projection,
         "stereo layout": side_data.is_stereo(stored) and not extras.stereo_layout,
         "second view": bool(source.stream.disposition & Disposition.multilayer),
+        "crop": source.is_cropped,
+        "tilt": source.picture.is_tilted,
     }
-    titles = side_data.OTHER_TITLES | (side_data.DYNAMIC_HDR_TITLES if first.encoding in HDR_ENCODINGS else {})
-    is_lost |= {title: name in stored for name, title in titles.items()}
-    return [title for title, lost in is_lost.items() if lost]
+    titles = [title for title, lost in is_lost.items() if lost]
+    titles += side_data.list_unkept(stored, first.encoding in HDR_ENCODINGS)
+    titles += [] if strip else source.unread_parts
+    if titles:
+        log.warning("%s: the output does not keep its %s", source.name, ", ".join(titles))

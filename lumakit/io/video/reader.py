@@ -3,57 +3,46 @@
 import logging
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import IO
 
 import av
 import cv2
 import numpy as np
-from av.container import InputContainer
 from av.stream import DataStream, Discard, Disposition, Stream
 from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, cause_of
 from lumakit.frame import Frame, Metadata, Pixels
-from lumakit.io.av_frames import allowing_unused_options, av_frame_to_array
+from lumakit.io.av_frames import av_frame_to_array
 from lumakit.io.metadata.orientation import TRANSPOSED, turn_upright
 from lumakit.io.settings import ReadSettings
 from lumakit.io.video import side_data
-from lumakit.io.video.clock import Packet
+from lumakit.io.video.clock import Packet, find_start_time
 from lumakit.io.video.decoder import PictureDecoder
 from lumakit.io.video.deinterlace import deinterlace
-from lumakit.io.video.source import SourcePicture, TimedPicture, describe_picture, read_colour, read_siting
-from lumakit.io.video.tags import KEEP_TAG_BYTES
+from lumakit.io.video.headers import mp4_input
+from lumakit.io.video.input_file import InputFile
+from lumakit.io.video.source import (
+    SourcePicture,
+    TimedPicture,
+    describe_picture,
+    name_unusable_colours,
+    read_colour,
+    read_stream_tags,
+)
 
 log = logging.getLogger(__name__)
-
-# Self-contained containers only. Playlists such as HLS and concat would open other files or addresses.
-CONTAINERS = "mov,matroska,avi,mpegts,mpeg,nut,yuv4mpegpipe,flv,ogg,asf,mxf,dv,ivf,h264,hevc,mpegvideo"
-OPEN_OPTIONS = {
-    "format_whitelist": CONTAINERS,
-    "protocol_whitelist": "none",
-    "merge_pmt_versions": "1",  # Joined MPEG-TS recordings may number the same streams differently.
-}
-
-
-class _NamelessFile:
-    """A file without its name, from which FFmpeg would guess a format or a sequence."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self.read = file.read
-        if file.seekable():
-            self.seek = file.seek
-            self.tell = file.tell
-
-
-def _open_container(file: IO[bytes]) -> InputContainer:
-    # The kind of container is known only once it is open, so each is also given the options of the others.
-    with allowing_unused_options():
-        return av.open(_NamelessFile(file), "r", container_options=OPEN_OPTIONS, **KEEP_TAG_BYTES)
 
 
 def is_cover_art(stream: Stream) -> bool:
     return bool(stream.disposition & Disposition.attached_pic)
+
+
+def starts_hidden(stream: Stream) -> bool:
+    """Whether a picture track starts with frames that an edit list hides. The frames that are shown need them."""
+    return stream.type == "video" and bool(stream.index_entries) and stream.index_entries[0].is_discard
 
 
 def _is_bookkeeping(stream: Stream) -> bool:
@@ -63,6 +52,13 @@ def _is_bookkeeping(stream: Stream) -> bool:
     is_chapter_list = stream.discard == Discard.all
     is_timecode = "timecode" in stream.metadata and stream.frames <= 1
     return is_chapter_list or is_timecode or stream.name == "dvd_nav_packet"
+
+
+def _read_codec_tag(stream: av.VideoStream) -> str:
+    try:
+        return stream.codec_context.codec_tag
+    except UnicodeDecodeError:
+        return ""
 
 
 def _fit_between_bars(pixels: Pixels, widening: Fraction, size: tuple[int, int]) -> Pixels:
@@ -90,8 +86,9 @@ class VideoReader:
     def __init__(self, file: IO[bytes], name: str, settings: ReadSettings) -> None:
         self.name = name
         self.settings = settings
+        self._file = InputFile(file)
         try:
-            self.container = _open_container(file)
+            self.container = self._file.open_container()
         except (av.FFmpegError, OSError) as error:
             raise FileError(name, "it is not a picture or a video, or else it is damaged or cut off") from error
 
@@ -105,13 +102,20 @@ class VideoReader:
         self.rate = Fraction(self.stream.guessed_rate or self.stream.average_rate or settings.rate)
         self.time_base = Fraction(self.stream.time_base or 1 / self.rate)
         # This is taken off the times of every stream, so that the output starts at 0.
-        self.start_time = Fraction(max(self.container.start_time or 0, 0), av.time_base)
+        self.start_time = find_start_time(self.stream)
         # This is read now, since FFmpeg changes it when a later frame has another.
         self._stored_pixel_shape = Fraction(self.stream.sample_aspect_ratio or 1)
-        self._decoder = PictureDecoder(self.container, self.stream, self.rate, name, settings)
+        self._decoder = PictureDecoder(self._file, self.stream, self.rate, name, settings)
         self._carried_indexes = {stream.index for stream in self.carried_streams()}
         self._warned: set[str] = set()
-        self._siting = read_siting(self.stream)
+        self._siting, self.is_cropped = read_stream_tags(self.stream)
+        self._codec_tag = _read_codec_tag(self.stream)
+        self.is_mp4 = self.container.format.name.startswith("mov")
+        self.unread_parts: list[str] = []
+        """The titles of the file's metadata that FFmpeg passes over."""
+        if self.is_mp4 and not self._file.is_pipe:
+            with self._file.inspect() as boxes:
+                self.unread_parts = mp4_input.list_unread_parts(boxes)
 
     def close(self) -> None:
         self.container.close()
@@ -129,7 +133,7 @@ class VideoReader:
     def frames(self) -> Iterator[Frame]:
         """Every frame, progressive, upright and fitted into the size of the first."""
         reformatter = VideoReformatter()
-        pictures = self._decode_with_times()
+        pictures = self._set_durations(self._decode_with_times())
         try:
             for timed in deinterlace(pictures) if self.settings.deinterlace else pictures:
                 yield self._to_frame(timed, reformatter)
@@ -150,13 +154,16 @@ class VideoReader:
         # Many streams state their rotation only once, so a frame that says nothing is no change.
         if "DISPLAYMATRIX" in later.side_data and later.orientation != self.picture.orientation:
             self._warn_once("%s: its rotation changes midway, but all frames are turned like the first")
-        new = later.side_data.keys() - self.picture.side_data.keys()
-        if new & {*side_data.DYNAMIC_HDR_TITLES, "A53_CC"}:
-            self._warn_once("%s: the output does not keep the captions or HDR metadata that start midway")
+        if titles := side_data.list_unkept(later.side_data.keys() - self.picture.side_data.keys(), is_hdr=True):
+            self._warn_once(f"%s: the output does not keep what starts midway: its {', '.join(sorted(titles))}")
 
     def _decode_with_times(self) -> Iterator[TimedPicture]:
         previous = None
         for decoded in self._decoder.decode(self._queue_packet):
+            if self.is_mp4 and decoded.pts is not None and decoded.pts + max(decoded.duration, 1) <= 0:
+                continue  # FFmpeg drops what an edit list hides, except in a file of fragments.
+            if unusable := name_unusable_colours(decoded, self._codec_tag, self.settings.encoding is not None):
+                raise FileError(self.name, f"its {unusable} cannot be converted")
             # The codec tells the pixel shape only of the latest frame that it has read, which may be a later one.
             if previous is None or decoded.key_frame:
                 shape = Fraction(self._decoder.codec.sample_aspect_ratio or 1)
@@ -177,6 +184,28 @@ class VideoReader:
                 ticks, duration = decoded.pts, decoded.duration * self.time_base or 1 / self.rate
             previous = TimedPicture(decoded, self._choose_time(ticks, previous), duration, shape / first_shape)
             yield previous
+
+    def _set_durations(self, pictures: Iterator[TimedPicture]) -> Iterator[TimedPicture]:
+        """A frame lasts until the next. The duration that it states may be a default, or another frame's."""
+        held = next(pictures, None)
+        if held is None:
+            raise FileError(self.name, "the video has no frames")
+        for following in pictures:
+            yield replace(held, duration=following.time - held.time)
+            held = following
+        yield replace(held, duration=self._find_last_duration(held))
+
+    def _find_last_duration(self, last: TimedPicture) -> Fraction:
+        """MP4 gives durations in the order of decoding. If that is not the order shown, only the track's end tells."""
+        if self.is_mp4 and self._decoder.codec.has_b_frames and not self._decoder.is_cut_off:
+            with self._file.inspect() as file:
+                end, step = mp4_input.read_track_end(file, self.stream.id) or (Fraction(0), Fraction(0))
+            remaining = end - self.start_time - last.time
+            # An edit that starts within a frame counts the rest of that frame, which FFmpeg leaves out.
+            tolerance = step + last.duration if starts_hidden(self.stream) else step
+            if remaining > step and abs(remaining - last.duration) > tolerance:
+                return remaining
+        return last.duration
 
     def _count_avi_ticks(self, decoded: av.VideoFrame, first_dts: int | None) -> int | None:
         """An AVI has only the order of its packets, with empty ones for dropped frames.
@@ -208,6 +237,8 @@ class VideoReader:
         if pixels.shape[:2] != first.size or timed.widening != 1:
             self._warn_once("%s: its size changes midway, so later frames are fitted into the first size")
             pixels = _fit_between_bars(pixels, timed.widening, first.size)
+        if first.colour.space[0] == "linear" and pixels.dtype.kind == "u" and not self.settings.encoding:
+            pixels = pixels / np.float32(np.iinfo(pixels.dtype).max)  # Only floats are taken for light by every output.
         wraps_round = side_data.read_projection_code(first.side_data) == side_data.WHOLE_EQUIRECTANGULAR_CODE
         metadata = Metadata(orientation=first.orientation, wraps_round=wraps_round)
         return Frame(turn_upright(pixels, first.orientation), *first.colour.space, metadata, timed.time, timed.duration)

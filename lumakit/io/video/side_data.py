@@ -1,11 +1,13 @@
 """What FFmpeg attaches to a decoded frame: light levels, projection and stereo layout, unpacked from its structs."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
 from typing import NamedTuple
+
+import av
 
 # SMPTE ST 2086 counts chromaticity in steps of 0.00002, and luminance in steps of 0.0001 cd/m².
 CHROMATICITY_STEPS = 50_000
@@ -19,13 +21,29 @@ CUBE_MAP_CODE = 1
 RECTILINEAR_CODE = 4
 # FFmpeg's codes for a picture that has one view, or does not say.
 ONE_VIEW_CODES = (0, 8)
-# Side data that no encoder here takes, by FFmpeg's names.
-DYNAMIC_HDR_TITLES = {
+# Side data that is kept, or that only says how the old stream was coded, by FFmpeg's names. Any other is reported.
+ACCOUNTED_FOR = {
+    "MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL", "SPHERICAL", "STEREO3D", "DISPLAYMATRIX",
+    "SEI_UNREGISTERED", "GOP_TIMECODE", "PANSCAN", "FILM_GRAIN_PARAMS", "VIDEO_ENC_PARAMS", "MOTION_VECTORS",
+}  # fmt: skip
+# This has no meaning once a picture is no longer HDR.
+HDR_TITLES = {
     "DOVI_METADATA": "Dolby Vision metadata",
+    "DOVI_RPU_BUFFER": "Dolby Vision metadata",
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
+    "AMBIENT_VIEWING_ENVIRONMENT": "ambient light level",
 }
-OTHER_TITLES = {"A53_CC": "closed captions", "ICC_PROFILE": "ICC profile"}
+TITLES = {
+    "A53_CC": "closed captions",
+    "ICC_PROFILE": "ICC profile",
+    "AFD": "active format description",
+    "S12M_TIMECODE": "timecodes inside the picture's stream",
+    **HDR_TITLES,
+}
+# Dolby Vision's metadata starts with the place of its header. That has a profile and, five bytes on, the range.
+DOLBY_HEADER_PLACE = "N"
+DOLBY_HEADER = "4xB5xB"
 
 
 class MasteringDisplay(NamedTuple):
@@ -84,6 +102,30 @@ class Extras:
     keys: dict[str, str] = field(default_factory=dict)
 
 
+def copy_side_data(picture: av.VideoFrame) -> dict[str, bytes]:
+    return {data.type.name: bytes(data) for data in picture.side_data.values()}
+
+
+def list_unkept(names: Iterable[str], is_hdr: bool) -> list[str]:
+    """The titles of the side data that no output gets."""
+    unkept = [name for name in names if name not in ACCOUNTED_FOR and (is_hdr or name not in HDR_TITLES)]
+    return list(dict.fromkeys(TITLES.get(name, "other data inside the picture's stream") for name in unkept))
+
+
+def has_dolby_colours(side_data: Mapping[str, bytes]) -> bool:
+    """Whether the pixels are in Dolby Vision's own IPT, as in its profile 5, and not in ordinary YUV."""
+    if not (stored := side_data.get("DOVI_METADATA")):
+        return False
+    (place,) = _unpack(DOLBY_HEADER_PLACE, stored)
+    profile, is_full_range = _unpack(DOLBY_HEADER, stored[place:])
+    return profile == 0 and bool(is_full_range)
+
+
+def _unpack(layout: str, stored: bytes) -> tuple[int, ...]:
+    """Fields that an older struct lacks are 0."""
+    return struct.unpack_from(layout, stored.ljust(struct.calcsize(layout), b"\0"))
+
+
 def read_extras(side_data: Mapping[str, bytes]) -> Extras:
     return Extras(
         display=_read_display(side_data.get("MASTERING_DISPLAY_METADATA")),
@@ -94,11 +136,11 @@ def read_extras(side_data: Mapping[str, bytes]) -> Extras:
 
 
 def read_projection_code(side_data: Mapping[str, bytes]) -> int:
-    return struct.unpack_from("i", side_data["SPHERICAL"])[0] if "SPHERICAL" in side_data else RECTILINEAR_CODE
+    return _unpack("i", side_data["SPHERICAL"])[0] if "SPHERICAL" in side_data else RECTILINEAR_CODE
 
 
 def is_stereo(side_data: Mapping[str, bytes]) -> bool:
-    return "STEREO3D" in side_data and struct.unpack_from("i", side_data["STEREO3D"])[0] not in ONE_VIEW_CODES
+    return "STEREO3D" in side_data and _unpack("i", side_data["STEREO3D"])[0] not in ONE_VIEW_CODES
 
 
 def _clamp(value: Fraction, most: int) -> Fraction:
@@ -108,21 +150,21 @@ def _clamp(value: Fraction, most: int) -> Fraction:
 def _read_display(stored: bytes | None) -> MasteringDisplay | None:
     if not stored:
         return None
-    integers = struct.unpack_from("20i", stored)
+    integers = _unpack("20i", stored)
     fractions = [Fraction(top, bottom or 1) for top, bottom in zip(integers[::2], integers[1::2], strict=True)]
     darkest, brightest = (_clamp(value, MAX_LUMINANCE) for value in fractions[8:])
     return MasteringDisplay(tuple(_clamp(value, 1) for value in fractions[:8]), darkest, brightest)
 
 
 def _read_content(stored: bytes | None) -> ContentLight | None:
-    return ContentLight(*(min(level, MAX_LUMINANCE) for level in struct.unpack_from("2I", stored))) if stored else None
+    return ContentLight(*(min(level, MAX_LUMINANCE) for level in _unpack("2I", stored))) if stored else None
 
 
 def _read_projection(stored: bytes | None) -> Projection | None:
     """None for a flat picture, and for a projection that the standard has no box for."""
     if not stored:
         return None
-    code, yaw, pitch, roll, left, top, right, bottom, padding = struct.unpack_from("4i5I", stored)
+    code, yaw, pitch, roll, left, top, right, bottom, padding = _unpack("4i5I", stored)
     if code in (WHOLE_EQUIRECTANGULAR_CODE, PARTIAL_EQUIRECTANGULAR_CODE):
         return Projection(False, (yaw, pitch, roll), struct.pack(">4x4I", top, bottom, left, right))
     return Projection(True, (yaw, pitch, roll), struct.pack(">8xI", padding)) if code == CUBE_MAP_CODE else None
@@ -132,5 +174,5 @@ def _read_stereo_layout(stored: bytes | None) -> StereoLayout | None:
     """None for one view, and for a layout that MP4 cannot name."""
     if not stored:
         return None
-    code, is_swapped = struct.unpack_from("2i", stored)
+    code, is_swapped = _unpack("2i", stored)
     return next((layout for layout in StereoLayout if layout.value == code and not is_swapped), None)

@@ -1,6 +1,5 @@
 """What a video's decoded frames say about themselves."""
 
-import re
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,15 +8,28 @@ import av
 
 from lumakit.frame import Encoding, Primaries
 from lumakit.io import colour_codes as codes
+from lumakit.io import yuv
 from lumakit.io.metadata.orientation import UPRIGHT
+from lumakit.io.video.headers import matroska
 from lumakit.io.video.muxer import write_trial_header
-from lumakit.io.yuv import LEFT, Siting
+from lumakit.io.video.side_data import copy_side_data, has_dolby_colours
 
 # Players take untagged video for BT.709 if it is at least as wide as 720p or taller than PAL, and else for BT.601.
 MIN_HD_WIDTH = 1280
 MAX_SD_HEIGHT = 576
-# Matroska's ChromaSitingHorz and ChromaSitingVert. Each is 1 for on the first pixel, and 2 for halfway.
-SITING_ELEMENTS = re.compile(rb"\x55\xb7\x81([\x01\x02])\x55\xb8\x81([\x01\x02])")
+# The codes below are those of ITU-T H.273. These ones state nothing.
+UNTAGGED_CODES = (0, codes.UNSPECIFIED, 3)
+# The curves of BT.709 and its kin, plain gammas and sRGB. They travel with the pixels.
+DISPLAY_TRANSFERS = (1, 4, 5, 6, 7, 11, 12, 13, 14, 15)
+LINEAR_TRANSFER = 8
+# The primaries of PAL, NTSC, SMPTE 240M and EBU 3213. They are so near BT.709 that players take them for it.
+NEAR_709_PRIMARIES = (5, 6, 7, 22)
+# Names for those that are refused.
+MATRIX_NAMES = {8: "YCgCo", 10: "BT.2020 with constant luminance", 14: "ICtCp", 15: "IPT"}
+TRANSFER_NAMES = {9: "logarithmic", 10: "logarithmic", 17: "SMPTE 428"}
+PRIMARIES_NAMES = {4: "BT.470 M", 8: "film", 10: "XYZ", 11: "DCI-P3"}
+# A track with one of these codes needs Dolby Vision's decoder, unless it also has the colour tags of ordinary video.
+DOLBY_CODEC_TAGS = ("dvh1", "dvhe", "dva1", "dvav", "dav1")
 # The EXIF orientation for the signs of a display matrix's upper left 2 × 2 entries, row by row.
 ORIENTATIONS: dict[tuple[int, ...], int] = {
     (-1, 0, 0, 1): 2,
@@ -42,7 +54,8 @@ class VideoColour:
 
     @property
     def space(self) -> tuple[Encoding, Primaries]:
-        return codes.codes_to_colour_space(self.transfer, self.primaries)
+        encoding, primaries = codes.codes_to_colour_space(self.transfer, self.primaries)
+        return "linear" if self.transfer == LINEAR_TRANSFER else encoding, primaries
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,7 @@ class SourcePicture:
     is_rgb: bool
     colour: VideoColour
     orientation: int
+    is_tilted: bool
     side_data: dict[str, bytes]
 
 
@@ -67,13 +81,14 @@ class TimedPicture:
 
 
 def describe_picture(first: av.VideoFrame) -> SourcePicture:
-    side_data = {data.type.name: bytes(data) for data in first.side_data.values()}
+    side_data = copy_side_data(first)
     display_matrix = side_data.get("DISPLAYMATRIX")
     return SourcePicture(
         size=(first.height, first.width),
         is_rgb=first.format.is_rgb,
         colour=read_colour(first),
         orientation=_to_orientation(display_matrix) if display_matrix else UPRIGHT,
+        is_tilted=first.rotation % 90 not in (0, 1, 89),  # FFmpeg rounds its degrees towards 0.
         side_data=side_data,
     )
 
@@ -87,13 +102,34 @@ def read_colour(picture: av.VideoFrame) -> VideoColour:
     return VideoColour(picture.color_trc, picture.color_primaries, matrix, picture.colorspace, colour_range)
 
 
-def read_siting(stream: av.VideoStream) -> Siting:
-    """Where the stream or its container says that chroma lies. If neither does, it is on the left, as players assume.
+def name_unusable_colours(picture: av.VideoFrame, codec_tag: str, has_own_encoding: bool) -> str | None:
+    """What keeps a frame's colours from being converted, if anything. The user's own encoding overrides the curve."""
+    matrix, transfer, primaries = picture.colorspace, picture.color_trc, picture.color_primaries
+    is_only_dolby = codec_tag in DOLBY_CODEC_TAGS and transfer in UNTAGGED_CODES
+    if is_only_dolby or (picture.key_frame and has_dolby_colours(copy_side_data(picture))):
+        return "Dolby Vision colours of profile 5"
+    is_known_matrix = matrix in (*UNTAGGED_CODES, *yuv.LUMA_SHARES) and matrix != codes.MATRIX_2020_CONSTANT
+    if yuv.is_yuv(picture.format) and not is_known_matrix:
+        return f"colour matrix ({MATRIX_NAMES.get(matrix, f'code {matrix}')})"
+    is_known_transfer = transfer in (*UNTAGGED_CODES, *DISPLAY_TRANSFERS, *codes.HDR_TRANSFERS, LINEAR_TRANSFER)
+    if not (is_known_transfer or has_own_encoding):
+        return f"transfer curve ({TRANSFER_NAMES.get(transfer, f'code {transfer}')})"
+    if primaries not in (*UNTAGGED_CODES, *NEAR_709_PRIMARIES, *codes.PRIMARIES):
+        return f"primaries ({PRIMARIES_NAMES.get(primaries, f'code {primaries}')})"
+    return None
 
-    PyAV 18 has no attribute for that tag, but passes it on to a copy of the stream, whose header spells it out.
+
+def read_stream_tags(stream: av.VideoStream) -> tuple[yuv.Siting, bool]:
+    """Where chroma lies, and whether the container crops the picture. Players put untagged chroma on the left.
+
+    PyAV 18 has no attributes for these, but passes them on to a copy of the stream, whose header spells them out.
     """
-    stated = SITING_ELEMENTS.search(write_trial_header(stream, "matroska", allow_raw_vfw="1") or b"")
-    return Siting(*((ord(code) - 1) / 2 for code in stated.groups())) if stated else LEFT
+    header = write_trial_header(stream, "matroska", allow_raw_vfw="1")
+    elements = matroska.read_picture_elements(header) if header else {}
+    # Each is 1 for on the first pixel, and 2 for halfway.
+    across, down = (int.from_bytes(elements.get(identifier, b"")) for identifier in matroska.SITING_IDS)
+    siting = yuv.Siting((across - 1) / 2, (down - 1) / 2) if across and down else yuv.LEFT
+    return siting, any(any(elements.get(identifier, b"")) for identifier in matroska.CROP_IDS)
 
 
 def assume_matrix(height: int, width: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import av
-from av.container import InputContainer
+from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 # A tag that is not UTF-8 keeps its bytes. PyAV 18 has to be asked for that, and later versions take no such argument.
@@ -26,12 +26,18 @@ FURTHER_TAGS_WITH_OWN_BOX = {
         "show", "synopsis", "tmpo", "track",
     },
 }  # fmt: skip
-TRACK_TAGS = ("language", "title")
+# These tags of a track describe its old coding, its statistics or its place in the old file.
+STALE_TRACK_TAG = re.compile(
+    r"handler_name|vendor_id|creation_time|bps|number_of_\w+|_statistics_\w+|variant_bitrate|encoder_\w+"
+    r"|alpha_mode|stereo_mode|rotate|filename|mimetype|file_package_\w+|track_name|reel_umid"
+)
+LANGUAGE_SUFFIX = re.compile(r"-[a-z]{3}$")
 
 
 def read_file_tags(container: InputContainer) -> dict[str, str]:
     """The tags of the whole file that still hold after an edit."""
-    return {_restore_case(key): value for key, value in container.metadata.items() if key.lower() not in STALE_TAGS}
+    tags = container.metadata.items()
+    return {_restore_case(key): value for key, value in tags if _to_plain_name(key) not in STALE_TAGS}
 
 
 def _restore_case(key: str) -> str:
@@ -48,7 +54,24 @@ def select_quicktime_keys(tags: Mapping[str, str], container: str) -> dict[str, 
 
 
 def read_track_tags(stream: Stream) -> dict[str, str]:
-    return {key: value for key, value in stream.metadata.items() if key in TRACK_TAGS}
+    """The tags of a track that still hold. FFmpeg writes a title as MP4's name, but does not read that as a title."""
+    return {
+        "title" if key == "name" else key: value
+        for key, value in stream.metadata.items()
+        if _to_plain_name(key) not in STALE_TAGS and not STALE_TRACK_TAG.fullmatch(_to_plain_name(key))
+    }
+
+
+def _to_plain_name(key: str) -> str:
+    """Containers change a name's case and its spaces, and add or drop a language."""
+    return LANGUAGE_SUFFIX.sub("", key.lower().replace(" ", "_"))
+
+
+def list_tag_names(container: InputContainer | OutputContainer) -> set[str]:
+    """The plain names of the tags that say something, in a file and all its tracks."""
+    tags = [*container.metadata.items(), *(tag for stream in container.streams for tag in stream.metadata.items())]
+    names = {_to_plain_name(key) for key, value in tags if value.strip() not in ("", "und")}
+    return {"title" if name == "name" else name for name in names}
 
 
 def read_timecode(container: InputContainer) -> str | None:

@@ -10,8 +10,9 @@ from av.subtitles.stream import SubtitleStream
 from av.subtitles.subtitle import AssSubtitle, SubtitleSet
 
 from lumakit.io.video.clock import Packet, shift_packet
+from lumakit.io.video.copying import Copier, SoundCopier
 from lumakit.io.video.muxer import Muxer, write_trial_header
-from lumakit.io.video.reader import VideoReader, is_cover_art
+from lumakit.io.video.reader import VideoReader, is_cover_art, starts_hidden
 from lumakit.io.video.sound import SoundTranscoder
 from lumakit.io.video.tags import read_track_tags
 
@@ -30,34 +31,6 @@ AUDIO_THAT_PLAYS = {
 TEXT_SUBTITLES = ("mov_text", "subrip", "srt", "ass", "ssa", "webvtt", "text")
 TEXT_CODEC_BY_CONTAINER = {"mp4": "mov_text", "mov": "mov_text", "webm": "webvtt", "matroska": "ass"}
 SUBTITLE_TIME_BASE = Fraction(1, 1000)
-
-
-class _Copier:
-    """Passes a stream's packets on as they are."""
-
-    def __init__(self, stream: Stream, source: VideoReader, muxer: Muxer) -> None:
-        self.target = muxer.output.add_stream_from_template(stream, opaque=True)
-        self._name = source.name
-        self._last_dts: int | None = None
-        self._damaged_packets = 0
-
-    def convert(self, packet: Packet) -> list[Packet]:
-        if packet.pts is None:
-            packet.pts = packet.dts
-        if packet.dts is not None:
-            if self._last_dts is not None and packet.dts < self._last_dts:  # No muxer takes that.
-                self._damaged_packets += 1
-                return []
-            self._last_dts = packet.dts
-        self._damaged_packets += packet.is_corrupt
-        packet.stream = self.target
-        return [packet]
-
-    def finish(self) -> list[Packet]:
-        if self._damaged_packets:
-            message = "%s: packets of a copied track are damaged or out of order (%d in all)"
-            log.warning(message, self._name, self._damaged_packets)
-        return []
 
 
 class _TextTranscoder:
@@ -88,7 +61,7 @@ class _TextTranscoder:
         return []
 
 
-Carrier: TypeAlias = _Copier | SoundTranscoder | _TextTranscoder
+Carrier: TypeAlias = Copier | SoundTranscoder | _TextTranscoder
 """Turns the packets of one input stream into those of its `target` in the output."""
 
 
@@ -114,17 +87,28 @@ def _is_recognised(stream: Stream, codec: str, container: str) -> bool:
 def _choose_carrier(stream: Stream, container: str) -> type[Carrier] | None:
     """None if the container cannot hold the stream."""
     if stream.type == "attachment":
-        return _Copier if container == "matroska" else None
+        return Copier if container == "matroska" else None
     codec = _name_codec(stream)
     if codec is None or container == "yuv4mpegpipe":
         return None
     if is_cover_art(stream):
-        return _Copier if container in ("matroska", "mp4") and codec in ("mjpeg", "png") else None
+        return Copier if container in ("matroska", "mp4") and codec in ("mjpeg", "png") else None
+    if starts_hidden(stream) and container not in ("mp4", "mov"):
+        return None
     if _is_recognised(stream, codec, container) and write_trial_header(stream, container) is not None:
-        return _Copier
+        return SoundCopier if stream.type == "audio" else Copier
     if stream.type == "audio":
         return SoundTranscoder
     return _TextTranscoder if codec in TEXT_SUBTITLES and container in TEXT_CODEC_BY_CONTAINER else None
+
+
+def _trim_to_start(packet: Packet) -> bool:
+    """Cut off what a subtitle or the like has before the time 0, and tell whether any of it is left."""
+    if packet.pts is None or packet.pts >= 0:
+        return True
+    packet.duration = max(0, (packet.duration or 0) + packet.pts)
+    packet.pts = packet.dts = 0
+    return packet.duration > 0
 
 
 def _describe_lost(stream: Stream) -> str:
@@ -150,6 +134,9 @@ class CarriedTracks:
 
         lost = []
         if chapters := source.container.chapters():
+            for chapter in chapters:
+                ticks = round(source.start_time / Fraction(chapter["time_base"] or 1))
+                chapter["start"], chapter["end"] = max(0, chapter["start"] - ticks), max(0, chapter["end"] - ticks)
             output.set_chapters(chapters)
             if container == "yuv4mpegpipe":
                 lost.append("chapters (use .mkv to keep them)")
@@ -157,8 +144,8 @@ class CarriedTracks:
             if strip and stream.type == "data":
                 continue
             carrier = _choose_carrier(stream, container)
-            # In fragments, FFmpeg would write cover art as an empty picture track too.
-            if carrier is None or (muxer.is_fragmented and is_cover_art(stream)):
+            # In fragments, FFmpeg would write cover art as an empty picture track too, and hide no frames.
+            if carrier is None or (muxer.is_fragmented and (is_cover_art(stream) or starts_hidden(stream))):
                 lost.append(_describe_lost(stream))
             elif stream.type == "attachment":
                 output.add_stream_from_template(stream)
@@ -178,7 +165,8 @@ class CarriedTracks:
             if carrier := self._carriers.get(packet.stream_index):
                 if not is_cover_art(packet.stream):  # That has no place in time.
                     shift_packet(packet, -self._source.start_time)
-                self._output.mux(carrier.convert(packet))
+                if packet.stream.type not in ("subtitle", "data") or _trim_to_start(packet):
+                    self._output.mux(carrier.convert(packet))
 
     def finish(self) -> None:
         self.catch_up()

@@ -2,7 +2,6 @@
 
 import io
 import logging
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import IO
@@ -11,6 +10,7 @@ import av
 import numpy as np
 from av.container import OutputContainer
 from av.stream import Disposition
+from av.video.frame import PictureType
 from av.video.reformatter import VideoReformatter
 
 from lumakit.errors import FileError, suggestion
@@ -21,7 +21,7 @@ from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.settings import MAX_RATE_DENOMINATOR, WriteSettings
 from lumakit.io.video import codecs, tags
 from lumakit.io.video.colour import choose_colour, convert_for_encoder, state_siting
-from lumakit.io.video.extras import choose_extras, warn_of_lost_extras
+from lumakit.io.video.extras import choose_extras, warn_of_unkept_parts
 from lumakit.io.video.muxer import Muxer
 from lumakit.io.video.reader import VideoReader
 from lumakit.io.video.side_data import Extras
@@ -46,6 +46,7 @@ class VideoWriter:
     _format: av.VideoFormat
     _colour: VideoColour
     _siting: yuv.Siting
+    _rate: Fraction
     _time_base: Fraction
 
     def __init__(
@@ -68,8 +69,11 @@ class VideoWriter:
         self._tracks: CarriedTracks | None = None
         self._reformatter = VideoReformatter()
         self._frame_count = 0
+        # A picture waits for the next one, since the last is encoded differently.
+        self._held: av.VideoFrame | None = None
         self._first_time = Fraction(0)
-        self._has_lost_times = False
+        self._is_uneven = False
+        self._is_last_uneven = False
         # The duration of each frame that is still inside the encoder, by its start. Both are in ticks.
         self._pending_durations: dict[int, int] = {}
 
@@ -83,20 +87,40 @@ class VideoWriter:
             self._tracks.catch_up()
         self._note_uneven_time(frame)
         self._frame_count += 1
-        self._encode(picture)
+        if self._held:
+            self._encode(self._held)
+        self._held = picture
 
     def finish(self) -> None:
-        assert self._muxer is not None
+        assert self._muxer is not None and self._held is not None
+        if self._container in ("mp4", "mov") and (self._is_uneven or self._is_last_uneven):
+            # These state the duration of the frame that is decoded last, and a key frame is not decoded early.
+            self._held.pict_type = PictureType.I
+        self._encode(self._held)
         self._encode(None)
         if self._tracks:
             self._tracks.finish()
-        self._muxer.finish()
+        self._warn_of_losses(self._muxer.finish())
+
+    def _warn_of_losses(self, titles: list[str]) -> None:
+        """`titles` name what the header lacks."""
+        name = self._source.name if self._source else self._name
+        if self._container not in codecs.UNTAGGED_CONTAINERS:
+            if titles:
+                log.warning("%s: the output does not keep its %s", name, ", ".join(titles))
+            return
+        if self._container == "yuv4mpegpipe" and self._is_uneven:
+            log.warning("%s: Y4M cannot hold uneven frame times; use .nut to keep them", self._name)
+        elif self._is_last_uneven:
+            titles.append("last frame's duration")
+        if titles and self._carries_tracks:
+            message = "%s: the %s format cannot hold its %s; use .mkv to keep that"
+            log.warning(message, name, self._container, ", ".join(titles))
 
     def abandon(self) -> None:
         """Release everything, whether or not the file is complete."""
         if self._muxer:
-            with suppress(av.FFmpegError, OSError, ValueError):
-                self._muxer.output.close()
+            self._muxer.close()
 
     def _open_stream(self, first: Frame) -> av.VideoStream:
         source = self._source
@@ -110,12 +134,14 @@ class VideoWriter:
         output.metadata.update(file_tags)
         stream = self._open_encoder(output, first, extras)
         if source and keeps_tags:
-            self._copy_track_tags(source, stream, has_file_tags=bool(file_tags))
+            stream.metadata.update(tags.read_track_tags(source.stream))
+            if timecode := tags.read_timecode(source.container):
+                stream.metadata["timecode"] = timecode
         if padding := self._muxer.title_padding:
             stream.metadata["title"] = stream.metadata.get("title", "") + padding
 
         if source and self._carries_tracks:
-            warn_of_lost_extras(source, first, extras, self._container, stream.codec_context.name)
+            warn_of_unkept_parts(source, first, extras, self._settings.strip)
             self._tracks = CarriedTracks(source, self._muxer, self._settings.strip)
         return stream
 
@@ -138,6 +164,7 @@ class VideoWriter:
         codec.thread_type = "AUTO"
         codec.thread_count = self._settings.threads
 
+        self._rate = rate
         self._time_base = self._choose_time_base(rate)
         stream.time_base = codec.time_base = self._time_base
         holds_tags = codecs.holds_tags(encoder_name, self._container)
@@ -152,13 +179,6 @@ class VideoWriter:
         if self._carries_tracks and first.is_16_bit and yuv.bit_depth(self._format) <= 8:
             log.warning("%s: %s writes only 8 bits here; --codec av1 keeps 10 bits", self._name, codec.name)
         return stream
-
-    def _copy_track_tags(self, source: VideoReader, stream: av.VideoStream, has_file_tags: bool) -> None:
-        stream.metadata.update(tags.read_track_tags(source.stream))
-        if timecode := tags.read_timecode(source.container):
-            stream.metadata["timecode"] = timecode
-        if self._container == "yuv4mpegpipe" and (has_file_tags or timecode):
-            log.warning("%s: Y4M holds no tags or timecode; use .nut to keep them", source.name)
 
     def _find_encoder(self, encoder_name: str) -> av.Codec:
         try:
@@ -212,14 +232,11 @@ class VideoWriter:
         self._pending_durations[start] = max(1, round(frame.duration / self._time_base))
 
     def _note_uneven_time(self, frame: Frame) -> None:
-        """Y4M shows one frame each tick. Warn when that first puts a frame over half a tick from its own time."""
+        """Note whether a constant rate would put the frame's start, or its length, off by over half a frame."""
         if self._frame_count == 0:
             self._first_time = frame.time
-        if self._container != "yuv4mpegpipe" or self._has_lost_times:
-            return
-        if round((frame.time - self._first_time) / self._time_base) != self._frame_count:
-            self._has_lost_times = True
-            log.warning("%s: Y4M cannot hold uneven frame times; use .nut to keep them", self._name)
+        self._is_uneven |= round((frame.time - self._first_time) * self._rate) != self._frame_count
+        self._is_last_uneven = round(frame.duration * self._rate) != 1
 
     def _encode(self, picture: av.VideoFrame | None) -> None:
         """Encode a frame, and write the packets that are ready. None flushes the encoder."""
@@ -228,7 +245,7 @@ class VideoWriter:
             packet.duration = 0 if packet.pts is None else self._pending_durations.pop(packet.pts, 0)
             if picture is None and self._frame_count <= MAX_FRAMES_NEVER_REORDERED:
                 packet.dts = packet.pts
-            self._muxer.output.mux(packet)
+            self._muxer.write_picture(packet)
 
 
 def _can_hold(container: str, encoder_name: str) -> bool:

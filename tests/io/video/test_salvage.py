@@ -55,6 +55,7 @@ def test_the_start_of_a_cut_off_video_is_kept(name, caplog):
     ffmpeg(*pattern(2), "-movflags", "faststart", name)
     Path(name).write_bytes(Path(name).read_bytes()[: Path(name).stat().st_size * 3 // 4])
     assert "--salvage" in convert(name, "b.mkv", code=1)
+    assert listing() == [name]
     convert(name, "b.mkv", SALVAGE)
     count = len(frame_times("b.mkv"))
     assert 20 < count < 50

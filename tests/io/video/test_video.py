@@ -213,16 +213,6 @@ def test_pipes_to_and_from_ffmpeg(sent, received):
     assert len(frame_times("b.mkv")) == 25
 
 
-@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.avi", "a.webm", "late-index.mp4"])
-def test_a_cut_off_video_is_an_error_and_not_a_shorter_one(name):
-    index_first = ("-movflags", "faststart") if name == "a.mp4" else ()
-    ffmpeg("-f", "lavfi", "-i", "testsrc2=s=96x64:d=3", *index_first, name)
-    convert(name, "whole.mp4")
-    Path(name).write_bytes(Path(name).read_bytes()[: Path(name).stat().st_size * 3 // 4])
-    assert "cut off" in convert(name, "b.mp4", code=1)
-    assert listing() == [name, "whole.mp4"]
-
-
 def test_a_playlist_does_not_open_other_files(stage):
     save_video("other.mkv", stage.clip())
     Path("a.mp4").write_text("ffconcat version 1.0\nfile other.mkv\n")

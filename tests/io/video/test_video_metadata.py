@@ -9,7 +9,9 @@ from helpers import convert, ffmpeg, load_video, needs_ffmpeg, probe
 from video_helpers import pattern, side_data, write_through_pipe
 
 from lumakit.io.video.headers import mp4
-from lumakit.io.video.side_data import Extras, Projection, StereoLayout
+from lumakit.io.video.headers.boxes import pack_box
+from lumakit.io.video.headers.mp4_input import XMP_UUID
+from lumakit.io.video.side_data import Extras, Projection, StereoLayout, list_unkept
 
 pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("here")]
 TONE = ("-f", "lavfi", "-i", "sine=d=0.2")
@@ -130,3 +132,56 @@ def test_tags_that_are_not_utf8_keep_their_bytes(target):
     convert("a.mkv", target)
     assert b"caf\xe9" in Path(target).read_bytes()
     assert b"\xe9t\xe9" in Path(target).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("addition", "title"),
+    [
+        (pack_box(b"uuid", XMP_UUID, b"<x:xmpmeta/>"), "XMP"),
+        (pack_box(b"sefd", b"lens"), "vendor's own metadata"),
+        (b"appended by a camera", "trailer"),
+    ],
+)
+def test_boxes_that_nothing_reads_are_named_unless_stripped(addition, title, caplog):
+    ffmpeg(*pattern(0.08), "a.mp4")
+    Path("a.mp4").write_bytes(Path("a.mp4").read_bytes() + addition)
+    convert("a.mp4", "b.mp4", ("strip", True))
+    assert not caplog.text
+    convert("a.mp4", "b.mp4")
+    assert f"does not keep its {title}" in caplog.text
+
+
+def test_user_data_that_nothing_reads_is_named(caplog):
+    ffmpeg(*pattern(0.08), "-metadata", "title=Pier", "a.mov")
+    Path("a.mov").write_bytes(Path("a.mov").read_bytes().replace(b"\xa9nam", b"GPMF"))
+    convert("a.mov", "b.mov")
+    assert "does not keep its vendor's own metadata" in caplog.text
+
+
+def test_a_tilt_and_a_crop_are_named(caplog):
+    ffmpeg(*pattern(0.08), "-bsf:v", "h264_metadata=display_orientation=insert:rotate=30", "tilted.h264")
+    convert("tilted.h264", "b.mp4")
+    assert "does not keep its tilt" in caplog.text
+    ffmpeg(*pattern(0.08), "-vf", "setsar=2", "a.mkv")
+    data = Path("a.mkv").read_bytes()  # The display's width becomes as many pixels to crop on the left.
+    Path("a.mkv").write_bytes(data.replace(b"\x54\xb0\x81", b"\x54\xcc\x81", 1))
+    convert("a.mkv", "b.mp4")
+    assert "does not keep its crop" in caplog.text
+
+
+def test_side_data_that_nobody_thought_of_is_named():
+    names = ["SEI_UNREGISTERED", "A53_CC", "UNKNOWN_99", "DYNAMIC_HDR_PLUS"]
+    assert list_unkept(names, is_hdr=False) == ["closed captions", "other data inside the picture's stream"]
+    assert list_unkept(names, is_hdr=True)[-1] == "HDR10+ metadata"
+
+
+def test_a_tracks_own_tags_are_kept_or_named(caplog):
+    tags = ("-metadata:s:a", "title=Commentary", "-metadata:s:a", "mixer=Ann", "-metadata:s:a", "BPS=1")
+    ffmpeg(*pattern(), *TONE, "-c:a", "aac", *tags, "a.mkv")
+    convert("a.mkv", "b.mkv")
+    assert read_tags("b.mkv").keys() & {"MIXER", "BPS"} == {"MIXER"}
+    assert not caplog.text
+    convert("a.mkv", "c.mp4")
+    assert "does not keep its tags (mixer)" in caplog.text
+    convert("c.mp4", "d.mkv")
+    assert read_tags("d.mkv")["title"] == "Commentary"

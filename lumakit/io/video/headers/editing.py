@@ -1,6 +1,7 @@
 """Choosing the edit for a container's header, and applying it to a file or a pipe."""
 
 import io
+import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -19,10 +20,10 @@ HeaderEdit: TypeAlias = Callable[[IO[bytes]], bool]
 
 def choose_edit(container: str, extras: Extras) -> HeaderEdit | None:
     """None if FFmpeg's own header says all that the container can."""
-    if extras == Extras():
-        return None
     if container in ("mp4", "mov"):
         return partial(mp4.add_extras, extras=extras)
+    if extras == Extras():
+        return None
     if container in ("matroska", "webm"):
         return partial(matroska.add_extras, extras=extras, is_webm=container == "webm")
     if container == "yuv4mpegpipe":
@@ -43,22 +44,26 @@ def _set_y4m_pixel_shape(file: IO[bytes], pixel_shape: Fraction) -> bool:
 
 
 class EditingPipe(io.RawIOBase):
-    """Holds back what is written until the header is whole, and passes it on edited. It cannot seek."""
+    """Holds back what is written until the header is whole, and passes it on edited. It cannot seek.
 
-    def __init__(self, file: IO[bytes], edit: HeaderEdit) -> None:
+    `start` is a copy of what it passed on, up to `start_limit` bytes, from which the header can be read back.
+    """
+
+    def __init__(self, file: IO[bytes], edit: HeaderEdit | None) -> None:
         self._file = file
-        self._edit = edit
-        self._held: io.BytesIO | None = io.BytesIO()
+        self.pending_edit = edit
+        self.start = io.BytesIO()
+        self.start_limit = math.inf
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: "ReadableBuffer") -> int:
-        if self._held is None:
+        if self.start.seek(0, io.SEEK_END) < self.start_limit or self.pending_edit:
+            self.start.write(data)
+        if self.pending_edit is None:
             return self._file.write(data)
-        self._held.seek(0, io.SEEK_END)
-        length = self._held.write(data)
-        if self._edit(self._held):
-            self._file.write(self._held.getvalue())
-            self._held = None
-        return length
+        if self.pending_edit(self.start):
+            self._file.write(self.start.getvalue())
+            self.pending_edit = None
+        return len(memoryview(data))

@@ -14,6 +14,9 @@ from lumakit.io.video.side_data import Extras, Projection, StereoLayout
 
 # All the extras together take under 250 bytes.
 PADDING = " " * 300
+MAX_IDENTIFIER_BYTES = 4
+MAX_LENGTH_BYTES = 8
+MAX_HEADER_BYTES = MAX_IDENTIFIER_BYTES + MAX_LENGTH_BYTES
 # A void element starts with its identifier and its length, in which this marker bit says that it takes two bytes.
 VOID_HEADER = struct.Struct(">BH")
 TWO_BYTE_MARKER = 0x4000
@@ -29,6 +32,9 @@ VIEW_PROPORTIONS = {
     StereoLayout.SIDE_BY_SIDE: Fraction(1, 2),
     StereoLayout.TOP_AND_BOTTOM: Fraction(2),
 }
+# The identifiers of where chroma lies, across and down, and of the pixels to crop from each side.
+SITING_IDS = (0x55B7, 0x55B8)
+CROP_IDS = (0x54AA, 0x54BB, 0x54CC, 0x54DD)
 
 
 class Id(IntEnum):
@@ -55,14 +61,24 @@ class Id(IntEnum):
     YAW = 0x7673  # Pitch and roll follow.
 
 
+def read_picture_elements(header: bytes) -> dict[int, bytes]:
+    """What a whole header says of its first track's picture and of its colour, by identifier."""
+    entry = dict(_split_elements(_read_track_entry(io.BytesIO(header))))
+    video = dict(_split_elements(entry.get(Id.VIDEO, b"")))
+    return video | dict(_split_elements(video.get(Id.COLOUR, b"")))
+
+
+def _read_track_entry(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    _enter(file, Id.SEGMENT)
+    _enter(file, Id.TRACKS)
+    return _read_exactly(file, _enter(file, Id.TRACK_ENTRY))
+
+
 def add_extras(file: IO[bytes], extras: Extras, is_webm: bool) -> bool:
     """Edit the file in place. Returns False if it does not have its whole header yet."""
-    file.seek(0)
     try:
-        _enter(file, Id.SEGMENT)
-        _enter(file, Id.TRACKS)
-        length = _enter(file, Id.TRACK_ENTRY)
-        entry = _read_exactly(file, length)
+        entry = _read_track_entry(file)
     except EOFError:
         return False
 
@@ -75,15 +91,19 @@ def add_extras(file: IO[bytes], extras: Extras, is_webm: bool) -> bool:
             edited += _pack(Id.VIDEO, _edit_video(body, extras, is_webm))
         else:
             edited += _pack(identifier, body)
-    file.seek(-length, io.SEEK_CUR)
-    file.write(edited + _pack_void(length - len(edited)))
+    if len(edited) + VOID_HEADER.size > len(entry):
+        raise ValueError("the header has no room for the picture's metadata")
+    file.seek(-len(entry), io.SEEK_CUR)
+    file.write(edited + _pack_void(len(entry) - len(edited)))
     return True
 
 
 def _edit_video(video: bytes, extras: Extras, is_webm: bool) -> bytes:
     elements = dict(_split_elements(video))
     if extras.pixel_shape != 1 or extras.stereo_layout:
-        width, height = (int.from_bytes(elements[side], "big") for side in (Id.PIXEL_WIDTH, Id.PIXEL_HEIGHT))
+        width, height = (int.from_bytes(elements.get(side, b"")) for side in (Id.PIXEL_WIDTH, Id.PIXEL_HEIGHT))
+        if not (width and height):
+            raise ValueError("the header does not give the picture's size")
         proportions = Fraction(width, height) * extras.pixel_shape * VIEW_PROPORTIONS[extras.stereo_layout]
         if is_webm:  # Its display size must be in pixels, which is the default unit.
             shown_height = height // 2 if extras.stereo_layout is StereoLayout.TOP_AND_BOTTOM else height
@@ -143,39 +163,47 @@ def _pack_void(total_bytes: int) -> bytes:
 
 
 def _read_exactly(file: IO[bytes], length: int) -> bytes:
-    data = file.read(length)
-    if len(data) < length:
+    start = file.tell()
+    if start + length > file.seek(0, io.SEEK_END):
         raise EOFError
-    return data
+    file.seek(start)
+    return file.read(length)
 
 
-def _read_marked_integer(file: IO[bytes]) -> int:
-    """An integer with its marker bit, before which there is a zero bit for each further byte."""
-    first = _read_exactly(file, 1)
-    return int.from_bytes(first + _read_exactly(file, 8 - first[0].bit_length()), "big")
+def unpack_element_header(data: bytes) -> tuple[int, int, int | None]:
+    """The identifier, the header's length, and the body's. That is None in a file that was written as a stream.
 
-
-def _read_element_header(file: IO[bytes]) -> tuple[int, int]:
-    """The identifier, and the length of the body."""
-    identifier = _read_marked_integer(file)
-    length = _read_marked_integer(file)
-    marker = 1 << length.bit_length() - 1
-    return identifier, length - marker
+    Both numbers have a marker bit, before which there is a zero bit for each further byte.
+    """
+    data = data.ljust(MAX_HEADER_BYTES, b"\x80")
+    identifier_bytes = 9 - data[0].bit_length()
+    length_bytes = 9 - data[identifier_bytes].bit_length()
+    header_bytes = identifier_bytes + length_bytes
+    if identifier_bytes > MAX_IDENTIFIER_BYTES or length_bytes > MAX_LENGTH_BYTES:
+        raise ValueError("the header holds something that is not an element")
+    all_ones = (1 << 7 * length_bytes) - 1
+    length = int.from_bytes(data[identifier_bytes:header_bytes]) & all_ones
+    return int.from_bytes(data[:identifier_bytes]), header_bytes, None if length == all_ones else length
 
 
 def _enter(file: IO[bytes], wanted: Id) -> int:
     """Move to the body of the next such element, and return its length."""
     while True:
-        identifier, length = _read_element_header(file)
+        start = file.tell()
+        identifier, header_bytes, length = unpack_element_header(file.read(MAX_HEADER_BYTES))
+        file.seek(start)
+        _read_exactly(file, header_bytes)
         if identifier == wanted:
-            return length
-        file.seek(length, io.SEEK_CUR)
+            return length or 0
+        _read_exactly(file, length or 0)
 
 
 def _split_elements(data: bytes) -> list[tuple[int, bytes]]:
-    file = io.BytesIO(data)
     elements = []
-    while file.tell() < len(data):
-        identifier, length = _read_element_header(file)
-        elements.append((identifier, file.read(length)))
+    while data:
+        identifier, header_bytes, length = unpack_element_header(data)
+        if length is None or header_bytes + length > len(data):
+            raise ValueError("the header's elements do not add up")
+        elements.append((identifier, data[header_bytes : header_bytes + length]))
+        data = data[header_bytes + length :]
     return elements
