@@ -9,7 +9,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from helpers import convert, ffmpeg, load_video, needs_ffmpeg, seeded
+from helpers import convert, ffmpeg, load_video, needs_ffmpeg, probe, seeded
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from video_helpers import Pipe, pattern
@@ -133,6 +133,20 @@ def test_the_index_comes_first_in_a_file_that_is_standard_output(here):
         writer.abandon()
     assert list_kinds("b.mp4") == [b"ftyp", b"moov", b"free", b"mdat"]
     assert len(load_video("b.mp4")) == 5
+
+
+@needs_ffmpeg
+def test_media_with_a_64_bit_length_is_passed_over(here):
+    """FFmpeg turns the padding before the media into such a length when a file passes 4 GB."""
+    ffmpeg(*pattern(), "a.mp4")
+    data = Path("a.mp4").read_bytes()
+    start = data.index(b"free") - 4
+    (length,) = struct.unpack_from(">I", data, start + 8)
+    Path("b.mp4").write_bytes(data[:start] + struct.pack(">I4sQ", 1, b"mdat", length + 8) + data[start + 16 :])
+    with open("b.mp4", "r+b") as file:
+        assert mp4.add_extras(file, Extras(keys={"mood": "calm"}))
+    assert probe("b.mp4")["format"]["tags"]["mood"] == "calm"
+    np.testing.assert_array_equal(load_video("b.mp4"), load_video("a.mp4"))
 
 
 def test_offsets_that_outgrow_32_bits_get_64():

@@ -199,3 +199,20 @@ def test_a_last_duration_that_nut_cannot_hold_is_named(caplog):
     make_uneven_video("a.mkv")
     convert("a.mkv", "b.nut")
     assert "cannot hold its last frame's duration" in caplog.text
+
+
+def test_the_rate_is_the_videos_and_not_that_of_its_first_frame():
+    ffmpeg(*pattern(1), "-vf", "select='not(between(n,1,4))'", "-vsync", "passthrough", "a.mkv")
+    convert("a.mkv", "b.y4m")
+    assert probe("b.y4m")["streams"][0]["r_frame_rate"] == "25/1"
+
+
+def test_a_copied_packet_that_steps_back_is_left_out(caplog):
+    ffmpeg(*pattern(1), *SILENCE_THEN_TONE, "-c:v", "libx264", "-c:a", "aac", "a.flv")
+    data = bytearray(Path("a.flv").read_bytes())
+    with av.open("a.flv") as container:
+        tag_start = [packet.pos for packet in container.demux(audio=0)][20]
+    data[tag_start + 4 : tag_start + 7] = (100).to_bytes(3)  # Its time in milliseconds.
+    Path("a.flv").write_bytes(data)
+    convert("a.flv", "b.mp4")
+    assert "out of order (1 in all)" in caplog.text

@@ -75,6 +75,24 @@ def test_projection_and_stereo_layout(target, caplog):
 
 
 @pytest.mark.parametrize("target", ["b.mp4", "b.mkv"])
+@pytest.mark.parametrize(("mode", "layout"), [("left_right", "side by side"), ("top_bottom", "top and bottom")])
+def test_the_left_eye_stays_first(mode, layout, target):
+    ffmpeg(*pattern(0.08), "-metadata:s:v", f"stereo_mode={mode}", "a.mkv")
+    convert("a.mkv", target)
+    (stereo,) = probe(target)["streams"][0]["side_data_list"]
+    assert (stereo["type"], stereo["inverted"]) == (layout, 0)
+
+
+def test_y4m_names_the_chapters_that_it_drops(caplog):
+    Path("m.txt").write_text(";FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/10\nSTART=0\nEND=2\n")
+    ffmpeg(*pattern(), "-i", "m.txt", "-map_chapters", 1, "a.mkv")
+    convert("a.mkv", "b.mkv")
+    assert not caplog.text
+    convert("a.mkv", "b.y4m")
+    assert "does not keep its chapters" in caplog.text
+
+
+@pytest.mark.parametrize("target", ["b.mp4", "b.mkv"])
 def test_a_second_picture_track_is_copied(target, caplog):
     ffmpeg(*pattern(), *pattern(size="64x48"), "-map", 0, "-map", 1, "a.mp4")
     convert("a.mp4", target)
