@@ -10,6 +10,7 @@ from typing import NamedTuple
 from lumakit import system
 from lumakit.batch.jobs import STANDARD_STREAM, Source
 from lumakit.batch.plan import templates
+from lumakit.batch.plan.rollover import order_as_shot
 from lumakit.errors import FileError
 from lumakit.io import formats, numbering
 from lumakit.ops.catalog import OPS
@@ -46,7 +47,9 @@ def expand_patterns(names: Iterable[str]) -> list[str]:
 def path_to_source(path: str) -> Source:
     """A pattern such as frames/%05d.png is a sequence, unless a file has that very name."""
     if numbering.is_pattern(path) and not os.path.lexists(path) and (frames := numbering.find_frames(path)):
-        return Source(path, members=tuple(frames.values()), numbers=tuple(frames))
+        numbers = {member: number for number, member in frames.items()}
+        members = tuple(order_as_shot(list(numbers)))
+        return Source(path, members, tuple(numbers[member] for member in members))
     return Source(path)
 
 
@@ -127,7 +130,8 @@ class SourceSearch:
         if self.folders_are_clips:
             stills = [name for name in names if formats.extension_of(name) in formats.PICTURES - {"gif"}]
             if stills:
-                yield Source(folder, tuple(os.path.join(folder, name) for name in stills), subfolder=subfolder)
+                members = order_as_shot([os.path.join(folder, name) for name in stills])
+                yield Source(folder, tuple(members), subfolder=subfolder)
                 names = sorted(set(names) - set(stills))
         for name in names:
             yield Source(os.path.join(folder, name), subfolder=subfolder)
@@ -150,7 +154,11 @@ class SideMatcher:
         if os.path.isdir(self.flag_value):
             return self._match_in_folder(source)
         if os.path.lexists(self.flag_value) or not templates.is_template(self.flag_value):
-            return path_to_source(self.flag_value)
+            side = path_to_source(self.flag_value)
+            if side.numbers and set(side.numbers) == set(source.numbers):  # They follow the input across a rollover.
+                members = tuple(numbering.frame_path(side.path, number) for number in source.numbers)
+                return Source(side.path, members, source.numbers)
+            return side
         paths = tuple(templates.expand(self.flag_value, path, formats.extension_of(path)) for path in source.files)
         return Source(self.flag_value, paths) if source.members else path_to_source(paths[0])
 

@@ -14,7 +14,7 @@ from lumakit.frame import Frame, Primaries
 from lumakit.io import formats
 from lumakit.io.clips import Clip, format_size, open_clip, turn_like
 from lumakit.io.colour_codes import HDR_ENCODINGS
-from lumakit.io.metadata.capture import find_capture, read_capture
+from lumakit.io.metadata.capture import read_capture
 from lumakit.io.metadata.icc import read_primaries, remove_colour_space
 from lumakit.io.settings import ReadSettings
 from lumakit.ops.filters.colour import convert_encoding, convert_primaries
@@ -75,16 +75,9 @@ def _read_exposure(path: str, settings: ReadSettings) -> Frame:
     return frame
 
 
-def _list_stated_exposures(paths: Sequence[str], frames: Sequence[Frame]) -> list[float] | None:
-    """Return the exposures from EXIF, or None unless every picture has one.
-
-    A raw file may keep its tags where its frame does not get them, so the file itself is searched too.
-    """
-    captures = [
-        read_capture(frame.metadata.exif or b"") or find_capture(path)
-        for path, frame in zip(paths, frames, strict=True)
-    ]
-    exposures = [capture.exposure for capture in captures if capture]
+def _list_stated_exposures(frames: Sequence[Frame]) -> list[float] | None:
+    """Return the exposures from EXIF, or None unless every picture has one."""
+    exposures = [capture.exposure for frame in frames if (capture := read_capture(frame.metadata.exif or b""))]
     return exposures if len(exposures) == len(frames) else None
 
 
@@ -99,7 +92,7 @@ def _merge_files(paths: Sequence[str], settings: ReadSettings) -> Frame:
     if len({frame.size for frame in frames}) > 1:
         sizes = ", ".join(f"{path} is {format_size(frame.size)}" for path, frame in zip(paths, frames, strict=True))
         raise FileError(paths[0], f"the pictures of a bracket must have one size, but {sizes}")
-    merged = merge_bracket(frames, _list_stated_exposures(paths, frames), paths[0])
+    merged = merge_bracket(frames, _list_stated_exposures(frames), paths[0])
     return _retag_as_linear(merged, _find_primaries(merged))
 
 

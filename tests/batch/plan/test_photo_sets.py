@@ -13,9 +13,11 @@ from PIL.ExifTags import Base as Tag
 from raw_helpers import make_dng, to_counts
 
 import lumakit
+from lumakit.batch.plan.inputs import SideMatcher, SourceSearch
 from lumakit.batch.plan.rollover import order_as_shot
 from lumakit.io.clips import open_clip
 from lumakit.io.settings import ReadSettings
+from lumakit.roles import SideInput
 
 pytestmark = pytest.mark.usefixtures("here")
 THUMBNAIL = SCENE[::20, ::20]
@@ -41,6 +43,19 @@ def find_brackets(shots, length="auto"):
 def test_the_times_decide_whether_the_counter_rolled_over(names):
     paths = [save_exposure(f"{name}.jpg", 1, second, scene=THUMBNAIL) for second, name in enumerate(names)]
     assert order_as_shot(sorted(paths)) == paths
+
+
+def test_a_clip_and_its_side_input_are_in_the_order_of_shooting():
+    numbers = (998, 999, 1)
+    paths = tuple(
+        save_exposure(f"in/{number:03}.jpg", 1, second, scene=THUMBNAIL) for second, number in enumerate(numbers)
+    )
+    maps = tuple(save(f"maps/{number:03}.png", np.zeros((2, 2, 3), np.uint8)) for number in numbers)
+    folder, pattern = SourceSearch(None, False, folders_are_clips=True).find_sources(["in", "in/%03d.jpg"])
+    side = SideMatcher(SideInput.DEPTH, "maps/%03d.png").match(pattern.source)
+    for source, expected in ((folder.source, paths), (pattern.source, paths), (side, maps)):
+        assert list(map(Path, source.members)) == list(map(Path, expected))
+    assert pattern.source.numbers == numbers
 
 
 def test_without_times_only_the_ends_of_the_counter_show_a_rollover():
