@@ -8,15 +8,12 @@ import cv2
 import numpy as np
 
 from lumakit.errors import FileError
-from lumakit.frame import BT709, Frame, Loss, Metadata, Pixels, Primaries, Text
+from lumakit.frame import BT709, Frame, Loss, Metadata, Pixels, Primaries, Text, are_usable
 from lumakit.io.image.guards import DAMAGED, check_value_count, unsupported_error
+from lumakit.io.metadata.accounts import account_for_pixel_shape
 from lumakit.io.metadata.collect import COMMENT
 from lumakit.io.settings import ReadSettings, WriteSettings
 
-# The shares of red, green and blue in luminance (BT.709).
-RED_SHARE = 0.2126
-GREEN_SHARE = 0.7152
-BLUE_SHARE = 0.0722
 # Chromaticities are stored as float32. Rounded to this many decimals, they equal the standard ones again.
 PRIMARIES_DECIMALS = 5
 # Colour is not divided by an alpha below this, which would only magnify rounding errors.
@@ -57,6 +54,7 @@ class _Header(NamedTuple):
     texts: tuple[Text, ...]
     part_count: int
     is_panorama: bool
+    pixel_aspect: float
 
 
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
@@ -67,13 +65,14 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
         raise FileError(name, f"there is no colour or luminance among its channels ({', '.join(labels)})")
     planes = _read_planes(data, header, chosen)
     if chosen[:3] == LUMINANCE_CHROMA:
-        planes[:3] = _luminance_chroma_to_rgb(*planes[:3])
+        planes[:3] = _luminance_chroma_to_rgb(*planes[:3], header.primaries)
     pixels = np.dstack(planes)
     if len(planes) in (2, 4):
         pixels = _straighten_alpha(pixels)
 
     is_depth_map = labels == ["Z"]
     metadata = Metadata(texts=header.texts, wraps_round=header.is_panorama)
+    metadata = metadata.with_losses(*account_for_pixel_shape(header.pixel_aspect, 1))
     frame = Frame(pixels, "linear", header.primaries, metadata, depth_kind="distance" if is_depth_map else None)
     return frame.with_losses(Loss.CHANNELS) if len(chosen) < len(labels) or header.part_count > 1 else frame
 
@@ -126,6 +125,7 @@ def _read_header(data: bytes, name: str, settings: ReadSettings) -> _Header:
         texts=tuple(Text(keyword, text.encode()) for keyword, text in texts.items() if text and isinstance(text, str)),
         part_count=len(file.parts),
         is_panorama=first.get("envmap") == OpenEXR.ENVMAP_LATLONG,
+        pixel_aspect=first.get("pixelAspectRatio", 1),
     )
 
 
@@ -174,10 +174,16 @@ def _choose_picture_channels(labels: Sequence[str]) -> list[str]:
     return list(labels) if len(labels) == 1 else []
 
 
-def _luminance_chroma_to_rgb(luminance: Pixels, red_difference: Pixels, blue_difference: Pixels) -> list[Pixels]:
+def _luminance_chroma_to_rgb(
+    luminance: Pixels, red_difference: Pixels, blue_difference: Pixels, primaries: Primaries
+) -> list[Pixels]:
+    """Each primary's share of the luminance follows from how much of it is in white."""
+    x, y = np.reshape(primaries if are_usable(primaries) else BT709, (4, 2)).T
+    xyz = np.stack([x, y, 1 - x - y])
+    red_share, green_share, blue_share = (np.linalg.solve(xyz[:, :3], xyz[:, 3]) * y[:3] / y[3]).tolist()
     red = (red_difference + 1) * luminance
     blue = (blue_difference + 1) * luminance
-    green = (luminance - RED_SHARE * red - BLUE_SHARE * blue) / GREEN_SHARE
+    green = (luminance - red_share * red - blue_share * blue) / green_share
     return [red, green, blue]
 
 

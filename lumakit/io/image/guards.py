@@ -9,8 +9,6 @@ from lumakit.errors import FileError, LumakitError, cause_of
 from lumakit.io.settings import ReadSettings, SizeLimitError
 
 DAMAGED = "the file is damaged or cut off"
-# A text header is searched this far, in bytes, which leaves room for long comments.
-MAX_TEXT_HEADER_BYTES = 65536
 # The limit on size allows this many channels at its full size, and more in a smaller picture.
 MAX_CHANNELS_AT_LIMIT = 8
 # How libraries say that a file uses something that they lack. Python's "not supported between" is a TypeError.

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from lumakit.errors import FileError
-from lumakit.frame import BT709, Frame, Loss, Pixels
+from lumakit.frame import BT709, Frame, Pixels
 from lumakit.io.av_frames import array_to_av_frame, grey_to_rgb
 from lumakit.io.image import with_ffmpeg
 from lumakit.io.image.guards import DAMAGED, unsupported_error
@@ -62,10 +62,8 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     if layout == XYZ_FORMAT:
         return Frame(cv2.transform(pixels, np.array(XYZ_TO_RGB)), "linear")
     *_, primaries = BT709, *map(_parse_numbers, _find_values(header, b"PRIMARIES"))
-    if len(primaries) != len(BT709):
-        return Frame(pixels, "linear").with_losses(Loss.PROFILE)
     # Some programs write eight zeros for primaries that they do not know.
-    return Frame(pixels, "linear", primaries if any(primaries) else BT709)
+    return Frame(pixels, "linear", BT709 if set(primaries) == {0} else primaries)
 
 
 def _find_values(header: bytes, variable: bytes) -> list[bytes]:

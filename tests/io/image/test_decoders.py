@@ -13,7 +13,7 @@ from PIL import Image
 from PIL.ExifTags import Base as Tag
 
 from lumakit.errors import FileError
-from lumakit.frame import Frame, Metadata
+from lumakit.frame import BT709, BT2020, Frame, Loss, Metadata
 from lumakit.io.image import animation, decoders, embedded, exr, netpbm
 from lumakit.io.image.signatures import PictureKind
 from lumakit.io.metadata.icc import convert_to_srgb
@@ -81,6 +81,34 @@ def test_a_grey_exr_keeps_its_alpha():
 def test_netpbm_keeps_16_bits(encode, channels, random):
     pixels = random.integers(0, 65536, (4, 5, channels), np.uint16)
     np.testing.assert_array_equal(decode(encode(Frame(pixels), WriteSettings())).pixels, pixels)
+
+
+def test_netpbm_with_comments_and_further_pictures():
+    one = b"P5 # 9 9\n2 # wide\n1\n255\n#A"
+    frame = decode(one)
+    assert (frame.pixels.ravel().tolist(), frame.metadata.losses) == (list(b"#A"), set())
+    assert decode(one * 2).metadata.losses == {Loss.PICTURES}
+
+
+@pytest.mark.parametrize(
+    ("header", "loss"),
+    [
+        ({"chromaticities": (0.0,) * 8}, Loss.PROFILE),
+        ({"chromaticities": (np.nan, *BT709[1:])}, Loss.PROFILE),
+        ({"pixelAspectRatio": 2.0}, Loss.PIXEL_SHAPE),
+    ],
+)
+def test_what_an_exr_says_in_vain_is_reported(header, loss):
+    frame = decode(to_bytes(OpenEXR.File(header, {"RGB": np.ones((4, 4, 3), np.float32)}).write))
+    assert (frame.primaries, frame.metadata.losses) == (BT709, {loss})
+
+
+def test_luminance_and_chroma_follow_the_primaries():
+    luminance = 0.2627 * 0.8 + 0.678 * 0.1 + 0.0593 * 0.4
+    values = {"Y": luminance, "RY": 0.8 / luminance - 1, "BY": 0.4 / luminance - 1}
+    planes = {label: np.full((4, 4), value, np.float32) for label, value in values.items()}
+    frame = decode(to_bytes(OpenEXR.File({"chromaticities": BT2020}, planes).write))
+    np.testing.assert_allclose(frame.pixels[0, 0], (0.8, 0.1, 0.4), atol=1e-3)
 
 
 def to_radiance(values):

@@ -77,7 +77,12 @@ def test_pixels_are_made_square():
 
 @pytest.mark.parametrize(
     ("numbers", "primaries", "losses"),
-    [(BT2020, BT2020, set()), ([0] * 8, BT709, set()), (BT2020[:7], BT709, {Loss.PROFILE})],
+    [
+        (BT2020, BT2020, set()),
+        ([0] * 8, BT709, set()),
+        (BT2020[:7], BT709, {Loss.PROFILE}),
+        (["x"], BT709, {Loss.PROFILE}),
+    ],
 )
 def test_the_last_primaries_count(numbers, primaries, losses):
     lines = (b"PRIMARIES= " + " ".join(map(str, values)).encode() for values in (DISPLAY_P3, numbers))
