@@ -9,7 +9,7 @@ import numpy as np
 
 from lumakit.errors import FileError
 from lumakit.frame import BT709, Frame, Loss, Metadata, Pixels, Primaries, Text, are_usable
-from lumakit.io.image.guards import DAMAGED, check_value_count, unsupported_error
+from lumakit.io.image.guards import DAMAGED, check_value_count, drop_printed_lines, unsupported_error
 from lumakit.io.metadata.accounts import account_for_pixel_shape
 from lumakit.io.metadata.collect import COMMENT
 from lumakit.io.settings import ReadSettings, WriteSettings
@@ -24,6 +24,8 @@ CHANNEL_NAMES = {1: "Y", 2: "YA", 3: "RGB", 4: "RGBA"}
 LUMINANCE_CHROMA = ["Y", "RY", "BY"]
 # The standard attributes that hold text, each with PNG's keyword for the same.
 TEXT_KEYWORDS = {"owner": b"Copyright", "comments": COMMENT, "capDate": b"Creation Time"}
+# What the library prints by itself when it meets damage.
+COMPLAINT = rb"<Python Stream>: "
 
 
 class _Window(NamedTuple):
@@ -57,6 +59,7 @@ class _Header(NamedTuple):
     pixel_aspect: float
 
 
+@drop_printed_lines(COMPLAINT)
 def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     header = _read_header(data, name, settings)
     labels = list(header.sampling)
@@ -65,7 +68,7 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
         raise FileError(name, f"there is no colour or luminance among its channels ({', '.join(labels)})")
     planes = _read_planes(data, header, chosen)
     if chosen[:3] == LUMINANCE_CHROMA:
-        planes[:3] = _luminance_chroma_to_rgb(*planes[:3], header.primaries)
+        planes[:3] = _luminance_chroma_to_rgb(header.primaries, *planes[:3])
     pixels = np.dstack(planes)
     if len(planes) in (2, 4):
         pixels = _straighten_alpha(pixels)
@@ -87,6 +90,7 @@ def _straighten_alpha(pixels: Pixels) -> Pixels:
     return pixels
 
 
+@drop_printed_lines(COMPLAINT)
 def read_depth(data: bytes, name: str, settings: ReadSettings) -> Frame | None:
     """The distances in a render's Z channel, if it has one."""
     header = _read_header(data, name, settings)
@@ -175,7 +179,7 @@ def _choose_picture_channels(labels: Sequence[str]) -> list[str]:
 
 
 def _luminance_chroma_to_rgb(
-    luminance: Pixels, red_difference: Pixels, blue_difference: Pixels, primaries: Primaries
+    primaries: Primaries, luminance: Pixels, red_difference: Pixels, blue_difference: Pixels
 ) -> list[Pixels]:
     """Each primary's share of the luminance follows from how much of it is in white."""
     x, y = np.reshape(primaries if are_usable(primaries) else BT709, (4, 2)).T

@@ -1,10 +1,6 @@
 """LibRaw, through rawpy: it develops the cameras' own raw formats, and demosaics for `dng`."""
 
 import io
-import os
-import re
-import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -15,9 +11,8 @@ from PIL.ExifTags import Base as Tag
 
 from lumakit.errors import FileError
 from lumakit.frame import Pixels
-from lumakit.io.image.guards import DAMAGED, unsupported_error
+from lumakit.io.image.guards import DAMAGED, drop_printed_lines, unsupported_error
 from lumakit.io.settings import ReadSettings
-from lumakit.io.streams import STDERR_DESCRIPTOR
 
 CFA_PATTERN = 33422
 # The sRGB curve as LibRaw takes it: the exponent, and the slope near black.
@@ -31,8 +26,7 @@ MIN_X_TRANS_SIDE = 512
 # So many bytes after a file reach beyond any masked rim, if they are read as the sensor's values.
 PROBE_BYTES = 1024
 # What LibRaw prints by itself when it meets damage.
-COMPLAINT = re.compile(rb"^unknown file: .*\n", re.MULTILINE)
-_stderr_lock = threading.Lock()
+COMPLAINT = rb"unknown file: "
 
 
 def import_rawpy(name: str) -> Any:
@@ -43,27 +37,11 @@ def import_rawpy(name: str) -> Any:
     return rawpy
 
 
-@contextmanager
-def _drop_complaints() -> Iterator[None]:
-    """rawpy cannot switch LibRaw's messages off. Whatever else is printed meanwhile is passed on afterwards."""
-    with _stderr_lock, tempfile.TemporaryFile() as printed:
-        original = os.dup(STDERR_DESCRIPTOR)
-        os.dup2(printed.fileno(), STDERR_DESCRIPTOR)
-        try:
-            yield
-        finally:
-            os.dup2(original, STDERR_DESCRIPTOR)
-            os.close(original)
-            printed.seek(0)
-            if others := COMPLAINT.sub(b"", printed.read()):
-                os.write(STDERR_DESCRIPTOR, others)
-
-
 def find_size(data: bytes, name: str) -> tuple[int, int] | None:
     """The width and height, if LibRaw is installed and takes the file for a raw one."""
     with suppress(FileError):
         rawpy = import_rawpy(name)
-        with suppress(rawpy.LibRawError), _drop_complaints(), rawpy.imread(io.BytesIO(data)) as raw:
+        with suppress(rawpy.LibRawError), drop_printed_lines(COMPLAINT), rawpy.imread(io.BytesIO(data)) as raw:
             return raw.sizes.width, raw.sizes.height
     return None
 
@@ -74,7 +52,7 @@ def open_unpacked(data: bytes, name: str, settings: ReadSettings) -> Iterator[An
     rawpy = import_rawpy(name)
     try:
         with rawpy.RawPy() as raw:
-            with _drop_complaints():
+            with drop_printed_lines(COMPLAINT):
                 raw.open_buffer(io.BytesIO(data))
                 settings.check_size(name, raw.sizes.raw_width, raw.sizes.raw_height)
                 raw.unpack()

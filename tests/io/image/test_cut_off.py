@@ -1,6 +1,7 @@
 """A picture that is cut off is refused in every format, and an altered one gives a one-line error or a picture."""
 
 import io
+import os
 import re
 import struct
 from functools import partial
@@ -20,7 +21,7 @@ from raw_helpers import make_camera_raw, make_dng, make_mrw, pack_opcodes
 from lumakit.errors import FileError
 from lumakit.frame import Frame, GainMap, GainScale
 from lumakit.io.clips import open_clip
-from lumakit.io.image import encoders
+from lumakit.io.image import encoders, guards
 from lumakit.io.settings import ReadSettings, WriteSettings
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -146,7 +147,7 @@ def test_a_cut_off_file_is_refused_and_a_whole_one_is_not(kind, capfd):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in MAKERS if kind.endswith(OWN_PARSERS)])
-def test_an_altered_file_gives_one_line_or_a_picture(kind, random):
+def test_an_altered_file_gives_one_line_or_a_picture(kind, random, capfd):
     whole = make(kind)
     for _ in range(40):
         data = bytearray(whole)
@@ -156,10 +157,17 @@ def test_an_altered_file_gives_one_line_or_a_picture(kind, random):
         try:
             frames = read(data, kind)
         except FileError as error:
-            assert not re.search(r"\n|\(b'", str(error))
+            assert not re.search(r"\n|\bb'", str(error))
         else:
             assert all(pixels.size and pixels.shape[2] <= 4 for pixels in frames)
             assert not kind.endswith("dng") or np.isfinite(frames).all()
+    assert capfd.readouterr() == ("", "")
+
+
+def test_only_a_librarys_own_lines_are_dropped(capfd):
+    with guards.drop_printed_lines(b"library: "):
+        os.write(2, b"library: bad\na warning\n")
+    assert capfd.readouterr().err == "a warning\n"
 
 
 def test_a_wrong_pointer_in_a_whole_tiff_is_not_taken_for_a_cut():
