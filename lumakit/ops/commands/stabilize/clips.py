@@ -28,7 +28,7 @@ class SmallFrame:
     """A frame at the size at which its correction is found. `picture` and `guide` are display-encoded RGB.
 
     Where no guide was given, the picture stands in for it. `scene` is the full-size frame, until it is released.
-    `opacity` is a plane that is 0 on transparent pixels and 1 on the others, or None if the frame has no alpha.
+    `opacity` is a plane that is 0 on transparent pixels and 1 on the others, or None if all are opaque.
     `saliency` is a plane that is 1 where the eye is drawn, for the method that spares those parts. `layers` holds small
     copies of the scene's layers, while those are steadied.
     """
@@ -57,7 +57,8 @@ Process: TypeAlias = Callable[[Iterable[SmallFrame]], Corrections]
 def make_small_frame(scene: Scene, long_side: int) -> SmallFrame:
     picture = downscale_to(scene.deferred("srgb"), long_side)
     size = size_of(picture)
-    opacity = None if scene.alpha is None else to_device_of(picture, find_opaque(scene.alpha, size))
+    is_opaque = find_opaque(scene.alpha, size)
+    opacity = None if is_opaque.all() else to_device_of(picture, is_opaque)
     picture = _hide_transparent(picture, opacity)
     has_guide = SideInput.GUIDE in scene.sides
     guide = picture
@@ -69,7 +70,7 @@ def make_small_frame(scene: Scene, long_side: int) -> SmallFrame:
 
 def _hide_transparent(picture: Array, opacity: Array | None) -> Array:
     """Cover transparent pixels with the colours around them, so that what nobody sees makes no cut and no motion."""
-    return picture if opacity is None or float(opacity.min()) == 1 else inpaint_push_pull(picture, opacity)
+    return picture if opacity is None else inpaint_push_pull(picture, opacity)
 
 
 def process_shots(process: Process, frames: Iterable[SmallFrame], grid: str | None) -> Corrections:

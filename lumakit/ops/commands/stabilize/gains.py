@@ -97,7 +97,7 @@ def _measure_steps(shot: Iterable[SmallFrame], flow_estimator: FlowEstimator, un
             opacity: Array | float = 1 if frame.opacity is None else frame.opacity
             if earlier_opacity is not None:
                 opacity = kernels.warp(earlier_opacity, sources) * opacity
-            ratios = _measure_log_ratios(picture, kernels.warp(earlier_picture, sources), opacity)
+            ratios = to_host(_measure_log_ratios(picture, kernels.warp(earlier_picture, sources), opacity))
             step = _refit_step(step, ratios, FIRST_TOLERANCE, unevenness=0)
             for tolerance in LATER_TOLERANCES:
                 step = _refit_step(step, ratios, tolerance, unevenness)
@@ -105,9 +105,9 @@ def _measure_steps(shot: Iterable[SmallFrame], flow_estimator: FlowEstimator, un
         previous = picture, flow_input, frame.opacity
 
 
-def _refit_step(guess: Pixels, ratios: Array, tolerance: float, unevenness: float) -> Pixels:
+def _refit_step(guess: Pixels, ratios: Pixels, tolerance: float, unevenness: float) -> Pixels:
     """One round of reweighted least squares, which fits a smooth field to the ratios that are near the last guess."""
-    evidence = _weigh_by_misfit(ratios, Upsampled(to_device_of(ratios, guess)), tolerance)
+    evidence = _weigh_by_misfit(ratios, Upsampled(guess), tolerance)
     evidence = to_host(kernels.resize(evidence, size_of(guess)))
     weighted_ratios, weight = evidence[:3], evidence[3]
     mean_ratio = weighted_ratios.sum((1, 2), keepdims=True) / (weight.sum() + 1e-6)

@@ -14,9 +14,8 @@ from lumakit.ops.commands.stabilize.streaming import solve_offset
 from lumakit.ops.commands.stabilize.weights import WeighedFrame, WeighShot
 from lumakit.ops.filters.colour import convert_encoding
 from lumakit.ops.kernels.arrays import size_of, stack_planes
-from lumakit.ops.kernels.fuse import planewise
-from lumakit.ops.kernels.maths import clip
-from lumakit.ops.kernels.types import Array, Value
+from lumakit.ops.kernels.maths import maximum, minimum
+from lumakit.ops.kernels.types import Array
 from lumakit.ops.scene import Layer, Scene
 
 
@@ -29,8 +28,8 @@ class _History(NamedTuple):
     """A layer's last small result, and the range that it has had so far in its shot."""
 
     last_result: Array
-    lowest: float
-    highest: float
+    lowest: Array
+    highest: Array
 
 
 def steady_layers(scenes: Iterable[Scene], weigh_shot: WeighShot, models: Models, params: Stabilize) -> Iterator[Scene]:
@@ -50,14 +49,14 @@ def _steady_layer(layer: Layer, name: str, weighed: WeighedFrame, history: _Hist
     """No value leaves the range that the layer has had, so a matte stays in 0..1 and a distance above 0."""
     own = weighed.frame.layers[name]
     planes = _to_working_planes(layer)
-    lowest, highest = float(planes.min()), float(planes.max())
+    lowest, highest = planes.min(), planes.max()
     if history is None:
         return layer, _History(own, lowest, highest)
-    lowest, highest = min(lowest, history.lowest), max(highest, history.highest)
+    lowest, highest = minimum(lowest, history.lowest), maximum(highest, history.highest)
 
     _, before, after = (frame.layers.get(name, own) for frame in weighed.frames)
     offset = solve_offset(own, before, after, history.last_result, weighed.merge_channels())
-    planes = _add_within(planes, kernels.resize(offset, size_of(planes)), lowest, highest)
+    planes = (planes + kernels.resize(offset, size_of(planes))).clip(lowest, highest)
     if layer.encoding == "linear":
         planes = convert_encoding(planes, "srgb", "linear")
     return replace(layer, picture=planes.reshape(layer.picture.shape)), _History(own + offset, lowest, highest)
@@ -74,8 +73,3 @@ def _to_working_planes(layer: Layer) -> Array:
     """Return channels × height × width. Linear light goes onto the sRGB curve, on which flicker is evenly visible."""
     planes = stack_planes(layer.planes)
     return convert_encoding(planes, "linear", "srgb") if layer.encoding == "linear" else planes
-
-
-@planewise
-def _add_within(value: Value, offset: Value, lowest: Value, highest: Value) -> Value:
-    return clip(value + offset, lowest, highest)
