@@ -9,18 +9,17 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from lumakit.frame import Pixels
 from lumakit.ops import kernels
 from lumakit.ops.commands.stylize.faces import find_skin, restore_features
 from lumakit.ops.commands.stylize.motion import Drift
 from lumakit.ops.filters.colour import luma
 from lumakit.ops.filters.domain import Domain
 from lumakit.ops.filters.pyramids import blur, defer_resize, downscale_to, halve, scale_size
-from lumakit.ops.kernels.arrays import pixel_coordinates, size_of, to_device_of
+from lumakit.ops.kernels.arrays import pixel_coordinates, size_of
 from lumakit.ops.kernels.deferred import Picture
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise, planewise
 from lumakit.ops.kernels.maths import clip, smoothstep, sqrt, where
-from lumakit.ops.kernels.types import Array, Neighbours, Size, Value, Values
+from lumakit.ops.kernels.types import Array, Device, Neighbours, Size, Value, Values
 from lumakit.ops.scene import Scene
 
 # A picture's long side is this many units, so that a style looks the same at any size.
@@ -82,6 +81,7 @@ class Canvas:
         self.image = image
         self.size = size_of(image)
         self.full_size = scene.size
+        self.device = scene.device
         self.alpha = scene.alpha
         self.seed = seed
         self.drift = drift
@@ -142,8 +142,7 @@ class Canvas:
         """Return a plane of smooth noise whose deviation is about 1."""
         cell_pixels = max(1, feature_size * self.unit)
         rows, columns = (max(2, round(side / cell_pixels)) for side in self.size)
-        cells = _white_noise((rows, columns), self.seed, texture)
-        noise = kernels.resize(to_device_of(self.image, cells), self.size, "cubic")
+        noise = kernels.resize(_white_noise((rows, columns), self.seed, texture, self.device), self.size, "cubic")
         return self.drift.carry(noise, cell_pixels) if self.drift else noise
 
     def sheet_coordinates(self, picture: Picture) -> tuple[Array, Array]:
@@ -159,9 +158,11 @@ def ink_cover(contrast: Value, faintest: float) -> Value:
     return smoothstep(faintest, FULL_INK * faintest, contrast)
 
 
-@lru_cache(maxsize=8)
-def _white_noise(size: Size, seed: int, texture: Texture) -> Pixels:
-    return np.random.default_rng((seed, texture.value)).standard_normal(size, np.float32)
+@lru_cache(maxsize=2 * len(Texture))
+def _white_noise(size: Size, seed: int, texture: Texture, device: Device) -> Array:
+    """Every frame of a video needs the same cells, so they are kept on the device."""
+    cells = np.random.default_rng((seed, texture.value)).standard_normal((*size, 1), np.float32)
+    return kernels.to_planes(cells, 1, device)[0]
 
 
 @pixelwise

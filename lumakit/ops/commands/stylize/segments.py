@@ -12,11 +12,11 @@ from lumakit.ops.commands.stylize.params import UsesStyles
 from lumakit.ops.filters.colour import luma_of
 from lumakit.ops.filters.matting import defer_refined_mask, invert_matte
 from lumakit.ops.filters.pyramids import blur
-from lumakit.ops.kernels.arrays import as_float, subsample, to_device_of, to_host
+from lumakit.ops.kernels.arrays import as_float, stack_planes, subsample
 from lumakit.ops.kernels.deferred import Picture, compute, defer
 from lumakit.ops.kernels.fuse import pixelwise
 from lumakit.ops.kernels.maths import smoothstep
-from lumakit.ops.kernels.types import Array, Value
+from lumakit.ops.kernels.types import Array, Value, Values
 from lumakit.ops.scene import Scene
 from lumakit.roles import SideInput
 
@@ -99,9 +99,13 @@ def _is_nearer(nearness: Value, border: Value) -> Value:
 
 def _number_segments(labels: Array, colours: list[Pixels]) -> Array:
     """Give each pixel the number of the label that is nearest to it in colour."""
-    picture = to_host(labels)
-    distances = [np.abs(picture - (colour / 255).astype(np.float32)[:, None, None]).sum(0) for colour in colours]
-    return to_device_of(labels, np.argmin(distances, 0))
+    distances = [_colour_distance(labels, tuple(colour / 255)) for colour in colours]
+    return as_float(stack_planes(*distances).argmin(0))
+
+
+@pixelwise
+def _colour_distance(rgb: Values, colour: Values) -> Value:
+    return sum(abs(own - other) for own, other in zip(rgb, colour, strict=True))
 
 
 def _find_label_colours(labels: Array) -> list[Pixels]:
