@@ -22,7 +22,7 @@ from lumakit.ops.commands.stylize.painter import Painter
 from lumakit.ops.filters.colour import luma
 from lumakit.ops.filters.pyramids import scale_size
 from lumakit.ops.findings import DepthMap, Findings
-from lumakit.ops.kernels.arrays import stack_planes
+from lumakit.ops.kernels.arrays import stack_planes, to_device_of
 from lumakit.ops.kernels.deferred import Picture, compute
 from lumakit.ops.kernels.maths import array_library
 from lumakit.ops.kernels.types import Array
@@ -92,7 +92,7 @@ def _build_relief(scene: Scene, painting: Picture, depth: DepthMap, chooser: Par
 
     parallax = chooser.choose(scene, depth, fit_outlines=False)
     sheet = smooth_into_sheet(parallax.nearness, parallax.reach)
-    parallax = replace(parallax, nearness=kernels.resize(sheet, scene.size))
+    parallax = replace(parallax, nearness=kernels.resize(to_device_of(parallax.nearness, sheet), scene.size))
     layers = LayeredImage(compute(painting), parallax.nearness, hidden=[])
     render = partial(render_sheet, layers.planes, sheet, params.is_single_view)
     return Model(parallax, layers, cut_cards(layers, params.layers), render)

@@ -31,7 +31,7 @@ SEARCH_ROUNDS = 8
 
 
 def smooth_into_sheet(nearness: Array, reach: float) -> Array:
-    """Return the sheet's nearness, as a small plane.
+    """Return the sheet's nearness, as a small plane on the host.
 
     `reach` is how far nearness 1 ever moves against nearness 0, in pixels.
     """
@@ -40,7 +40,7 @@ def smooth_into_sheet(nearness: Array, reach: float) -> Array:
     ramp_width = ramp_share * max(size_of(sheet))
     for _ in range(min(math.ceil(ramp_width), max(size_of(sheet)))):
         sheet = _extend_ramps(Stencil(sheet), kernels.dilate(sheet, 1), 1 / ramp_width)
-    return to_device_of(nearness, blur(sheet, ROUNDING))
+    return blur(sheet, ROUNDING)
 
 
 @pixelwise
@@ -55,8 +55,7 @@ def render_sheet(colours: Array, sheet: Array, is_still: bool, view: Projection)
     size = size_of(colours)
     cell_size = tuple(side / cells for side, cells in zip(size, size_of(sheet), strict=True))
     # Each round reads the nearness that the view shows at the place that the last round implies.
-    sheet = to_host(sheet)
-    seen: Array = sheet
+    seen = sheet
     for _ in range(SEARCH_ROUNDS):
         seen = kernels.warp(sheet, _locate_in_sheet(seen, *pixel_coordinates(sheet), tuple(view), size, cell_size))
 
