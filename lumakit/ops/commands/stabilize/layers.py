@@ -14,7 +14,7 @@ from lumakit.ops.commands.stabilize.streaming import solve_offset
 from lumakit.ops.commands.stabilize.weights import WeighedFrame, WeighShot
 from lumakit.ops.filters.colour import convert_encoding
 from lumakit.ops.kernels.arrays import size_of, stack_planes
-from lumakit.ops.kernels.maths import maximum, minimum
+from lumakit.ops.kernels.maths import array_library, maximum, minimum
 from lumakit.ops.kernels.types import Array
 from lumakit.ops.scene import Layer, Scene
 
@@ -49,7 +49,7 @@ def _steady_layer(layer: Layer, name: str, weighed: WeighedFrame, history: _Hist
     """No value leaves the range that the layer has had, so a matte stays in 0..1 and a distance above 0."""
     own = weighed.frame.layers[name]
     planes = _to_working_planes(layer)
-    lowest, highest = planes.min(), planes.max()
+    lowest, highest = array_library(planes).min(planes), array_library(planes).max(planes)
     if history is None:
         return layer, _History(own, lowest, highest)
     lowest, highest = minimum(lowest, history.lowest), maximum(highest, history.highest)

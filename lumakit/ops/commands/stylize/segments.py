@@ -15,7 +15,7 @@ from lumakit.ops.filters.pyramids import blur
 from lumakit.ops.kernels.arrays import as_float, stack_planes, subsample
 from lumakit.ops.kernels.deferred import Picture, compute, defer
 from lumakit.ops.kernels.fuse import pixelwise
-from lumakit.ops.kernels.maths import smoothstep
+from lumakit.ops.kernels.maths import array_library, smoothstep
 from lumakit.ops.kernels.types import Array, Value, Values
 from lumakit.ops.scene import Scene
 from lumakit.roles import SideInput
@@ -100,7 +100,7 @@ def _is_nearer(nearness: Value, border: Value) -> Value:
 def _number_segments(labels: Array, colours: list[Pixels]) -> Array:
     """Give each pixel the number of the label that is nearest to it in colour."""
     distances = [_colour_distance(labels, tuple(colour / 255)) for colour in colours]
-    return as_float(stack_planes(*distances).argmin(0))
+    return as_float(array_library(labels).argmin(stack_planes(*distances), 0))
 
 
 @pixelwise
