@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -21,13 +20,12 @@ from lumakit.ops.analysis.sky import SkyFinder
 from lumakit.ops.analysis.stereo import match_stereo
 from lumakit.ops.analysis.subject import SubjectFinder
 from lumakit.ops.declare import UsesDepth
-from lumakit.ops.filters.matting import is_empty
 from lumakit.ops.filters.pyramids import defer_with_stand_in, downscale_to
 from lumakit.ops.findings import DepthMap, DepthSettings
 from lumakit.ops.kernels.arrays import as_float, size_of, to_device_of, to_host
 from lumakit.ops.kernels.deferred import Picture, compute
-from lumakit.ops.kernels.fuse import Upsampled, pixelwise
-from lumakit.ops.kernels.maths import clip, maximum, mix, smoothstep
+from lumakit.ops.kernels.fuse import pixelwise
+from lumakit.ops.kernels.maths import clip, maximum, mix
 from lumakit.ops.kernels.types import Array, Value
 from lumakit.ops.scene import Network, Scene
 from lumakit.roles import EMBEDDED_VIEWS, ModelRole, SideInput
@@ -51,21 +49,11 @@ KNOWN_SHARE = 0.1
 GAP_MARGIN = 8
 # The sky is put at this quantile of the measured distances, so that a stray value does not set it.
 FARTHEST_QUANTILE = 0.999
-# Another model's sky may lie on a person or a near wall. It fades out over these ranges of the subject's probability,
-# and of disparity in 0..1.
-CONFIDENT_SUBJECT = (0.6, 0.9)
-NEAR_DISPARITY = (0.3, 0.5)
 
 
 @pixelwise
 def _stretch(disparity: Value, low: Value, span: Value) -> Value:
     return clip((disparity - low) / span, 0, 1)
-
-
-@pixelwise
-def _overrule_sky(sky: Value, subject: Value, disparity: Value) -> Value:
-    """Take the sky away where there is a confident subject or something near."""
-    return sky * (1 - maximum(smoothstep(*CONFIDENT_SUBJECT, subject), smoothstep(*NEAR_DISPARITY, disparity)))
 
 
 def defer_nearness(depth: DepthMap, shot_average: ShotAverage) -> Picture:
@@ -102,8 +90,7 @@ class DepthFinder:
         self.settings = DepthSettings(kind, params.depth_scale, solver is not None, self.solver)
         self.sky_finder = SkyFinder()
         self.subject_finder = SubjectFinder()
-        self.steady_prediction = FlowSmoother()
-        self.steady_surfaces = FlowSmoother()
+        self.steady_estimate = FlowSmoother()
         # What a map's numbers mean is settled on a clip's first frame.
         self.map_kind = kind
 
@@ -134,36 +121,28 @@ class DepthFinder:
         return _from_stereo(scene, image, source, self.solver)
 
     def _from_scene_network(self, scene: Scene, image: Picture) -> DepthMap:
-        predict = cache(lambda: normalize_disparity(estimate_scene(scene, image).disparity))
-        sky = self._find_far_sky(scene, image, self.steady_prediction(scene, image, predict))
+        sky = self.sky_finder(scene, image).picture
         subject = self.subject_finder.deferred(scene, image)
-        solver = self.solver
-        surfaces = self.steady_surfaces(scene, image, lambda: find_surfaces(image, predict(), subject, sky, solver))
+
+        def find() -> Array:
+            disparity = normalize_disparity(estimate_scene(scene, image).disparity)
+            return find_surfaces(image, disparity, subject, sky, self.solver)
+
+        surfaces = self.steady_estimate(scene, image, find)
         return DepthMap(combine_surfaces(surfaces, subject, sky), "disparity", sky_matte=sky, estimated=True)
 
     def _from_model(self, scene: Scene, image: Picture, network: Network) -> DepthMap:
         def predict() -> Array:
             return to_device_of(image, network(network_input(image))[0])
 
+        sky = self.sky_finder(scene, image).picture
         if network.output == "distance":
-            distance = self.steady_prediction(scene, image, predict)
-            sky = self._find_far_sky(scene, image, normalize_disparity(1 / maximum(distance, 1e-9)))
-            values = self.solver.upsample(image, distance)
+            values = self.solver.upsample(image, self.steady_estimate(scene, image, predict))
             return DepthMap(values, "distance", sky_matte=sky, metres=self.settings.scale or 1)
         # A network's scale and offset are arbitrary, and change from frame to frame.
-        disparity = self.steady_prediction(scene, image, lambda: normalize_disparity(predict()))
-        sky = self._find_far_sky(scene, image, disparity)
+        disparity = self.steady_estimate(scene, image, lambda: normalize_disparity(predict()))
         values = self.solver.upsample(image, mix(SKY_DISPARITY, 1, disparity))
         return DepthMap(defer_with_stand_in(mix, values, SKY_DISPARITY, sky), "disparity", sky_matte=sky)
-
-    def _find_far_sky(self, scene: Scene, image: Picture, disparity: Array) -> Picture:
-        """The sky's matte, but for what the subject or a small disparity in 0..1 puts in front of it."""
-        matte = self.sky_finder(scene, image).picture
-        if is_empty(matte):
-            return matte
-        # The small planes are blurred past their outlines, so they are drawn back by a cell first.
-        subject = kernels.erode(self.subject_finder.find_roughly(scene, image), 1)
-        return defer_with_stand_in(_overrule_sky, matte, Upsampled(subject), Upsampled(kernels.erode(disparity, 1)))
 
     def _from_map(self, scene: Scene, image: Picture, frame: Frame) -> DepthMap:
         numbers = read_map_values(frame)
