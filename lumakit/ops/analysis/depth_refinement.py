@@ -20,7 +20,7 @@ from lumakit.ops.kernels.types import Array
 
 # The long side, in pixels, beyond which a map is only interpolated. Holes are filled at half of it.
 WORKING_SIDE = 2048
-# The photo is softened by this many pixels first, so that its noise does not count as edges.
+# For filling, the photo is softened by this many pixels first, so that its noise does not count as edges.
 GUIDE_BLUR = 0.7
 EDGE = 0.05
 # A map's spread is taken between these quantiles, and as at least `MIN_SPREAD` of its level, for a flat scene.
@@ -39,7 +39,6 @@ SENSOR_SIDE = 320
 # A change by this share of the map's spread is a step, where the map is doubted and the photo decides.
 STEP_SHARE = 0.1
 FLAT_CONFIDENCE = 100
-OUTLIER_SHARE = 0.02  # Of the spread. A value further than this from its neighbours' pulls at them less.
 
 # This filter's response to a smooth surface is nil, and to noise its median is 4.05 deviations.
 CURVATURE = np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32)
@@ -108,13 +107,10 @@ class DepthSolver:
     def _realign_edges(self, image: Picture, values: Array) -> Array:
         """Redraw the steps of a full-size map along the photo's edges. Sensors leave them ragged and a little aside."""
         radius = max(1, round(max(size_of(values)) / SENSOR_SIDE))
-        spread = _spread(values)
-        step = local_range(values, radius) / (STEP_SHARE * spread)
+        step = local_range(values, radius) / (STEP_SHARE * _spread(values))
         confidence = FLAT_CONFIDENCE / (1 + step**4)
-        guide = blur(compute(image), GUIDE_BLUR)
-        reach = self.reach or REACH * radius
-        iterations = self.iterations or domain.ITERATIONS
-        return domain.solve(guide, values, confidence, reach, self.edge or EDGE, iterations, OUTLIER_SHARE * spread)
+        reach, edge = self.reach or REACH * radius, self.edge or EDGE
+        return domain.solve(compute(image), values, confidence, reach, edge, self.iterations or domain.ITERATIONS)
 
     def upsample(self, image: Picture, values: Array) -> Picture:
         """A dense map at the photo's size, with its noise removed and its edges on the photo's."""
