@@ -1,3 +1,5 @@
+from functools import partial
+
 import cv2
 import numpy as np
 import pytest
@@ -5,8 +7,11 @@ import skimage.data
 from helpers import save_model
 
 import lumakit
+from lumakit.frame import BT709, Frame
 from lumakit.io.models.runtime import OnnxNetwork
+from lumakit.ops.analysis.flow_smoothing import MAX_AGE, FlowSmoother
 from lumakit.ops.analysis.shots import CutDetector
+from lumakit.ops.scene import Scene
 
 PHOTO = cv2.resize(skimage.data.astronaut(), (200, 200), interpolation=cv2.INTER_AREA)
 OTHER_SHOT = cv2.resize(skimage.data.coffee(), (160, 120), interpolation=cv2.INTER_AREA)
@@ -74,3 +79,15 @@ def test_a_written_matte_keeps_up_with_a_fast_subject(tmp_path):
     red_detector = save_model(tmp_path / "red.onnx", [[40, -25, -25]])
     for disc, matte in zip(discs, lumakit.depth(frames, segment_model=red_detector, emit="subject"), strict=True):
         assert ((matte > 127) != disc).sum() < 0.1 * disc.sum()
+
+
+def test_a_new_key_frames_answer_fades_in():
+    smoother = FlowSmoother()
+    image = np.float32(PHOTO[:48, :64].transpose(2, 0, 1) / 255)
+    found = []
+    for index in range(MAX_AGE + 20):
+        scene = Scene(image, "srgb", BT709, Frame(PHOTO), moving=True)
+        found.append(smoother(scene, image, partial(np.full, (6, 8), index > 0, np.float32)).mean())
+    assert found[MAX_AGE - 1] == 0
+    assert 0 < found[MAX_AGE] < 0.3
+    assert found[-1] > 0.9

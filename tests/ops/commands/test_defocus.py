@@ -2,9 +2,13 @@ import cv2
 import numpy as np
 import pytest
 import skimage.data
-from helpers import psnr
+from helpers import psnr, save_model
 
 import lumakit
+from lumakit.frame import BT709, Frame
+from lumakit.ops.commands.defocus.lens import render_lens
+from lumakit.ops.commands.defocus.params import Defocus
+from lumakit.ops.scene import Scene
 
 
 @pytest.fixture
@@ -60,3 +64,70 @@ def test_a_large_picture_keeps_its_outline_although_it_is_blurred_in_cells():
     np.testing.assert_allclose(result[is_near], image[is_near], atol=1e-3)
     assert result[~is_near][:, 0].max() < 0.05
     assert result[~is_near][:, 1].std() < 0.05
+
+
+def spread_of_light(nearness, **settings):
+    """The radius to which a light at this nearness spreads, with the focus at a nearness of 1."""
+    disparity = np.full((200, 200), 1 + nearness, np.float32)
+    disparity[:10], disparity[-10:] = 1, 2
+    image = np.zeros((200, 200, 3), np.float32)
+    image[100:102, 100:102] = 1
+    settings = {"depth_kind": "disparity", "focus": (0.5, 1), "linear": True, "highlights": 0, **settings}
+    light = lumakit.defocus(image, depth=disparity, **settings)[..., 0].sum(0)
+    # A disc's radius is twice its standard deviation along one axis.
+    return 2 * np.average((np.arange(200) - 100.5) ** 2, weights=light) ** 0.5
+
+
+@pytest.mark.parametrize(("nearness", "radius"), [(0, 20), (0.3, 12.5), (0.6, 5)])
+def test_the_radius_grows_evenly_from_the_end_of_the_sharp_zone(nearness, radius):
+    assert spread_of_light(nearness, blur=160, sharp_zone=0.2) == pytest.approx(radius, rel=0.2)
+
+
+def test_a_wide_sharp_zone_has_no_hard_edge():
+    assert spread_of_light(0.05, blur=160, sharp_zone=0.9) == pytest.approx(5, rel=0.25)
+
+
+def test_a_small_lamp_gets_its_brightness_back_and_a_white_wall_does_not(square):
+    _, distance = square
+    image = np.zeros((200, 200, 3), np.float32)
+    image[30:32, 30:32] = image[150:] = 1
+    result = lumakit.defocus(image, depth=distance, focus=(0.5, 0.5), blur=64, linear=True)
+    assert result[:60, :60, 0].sum() > 4 * 4
+    assert result[180:].max() < 1.01
+
+
+def test_a_thin_foreground_melts_into_what_it_hid():
+    distance = np.full((200, 200), 20, np.float32)
+    distance[:, 100:102] = 1
+    image = np.float32(np.dstack([distance > 1] * 3)) * 0.5
+    result = lumakit.defocus(image, depth=distance, depth_kind="distance", focus=(0.1, 0.5), blur=128, linear=True)
+    assert result.min() > 0.4
+
+
+def test_behind_the_focus_a_nearer_thing_hides_the_blur_of_a_farther_one():
+    disparity = np.ones((200, 200), np.float32)
+    disparity[:, 100:], disparity[-10:] = 1.8, 2
+    image = np.float32(np.dstack([disparity == 1] * 3)) * 0.5
+    result = lumakit.defocus(image, depth=disparity, depth_kind="disparity", focus=(0.5, 1), blur=160, linear=True)
+    assert result[90, 106:].max() < 0.02
+
+
+@pytest.mark.parametrize(("contrast", "is_kept"), [(0, True), (0.4, False)])
+def test_a_mattes_fringe_is_kept_before_a_plain_background_and_blurred_before_a_busy_one(contrast, is_kept, random):
+    image = np.float32(0.5 + contrast * random.uniform(-1, 1, (128, 128)) * np.ones((3, 1, 1)))
+    matte, radius = np.zeros((128, 128), np.float32), np.full((128, 128), -4, np.float32)
+    matte[64:], matte[63], radius[63:], image[:, 63:] = 1, 0.45, 0, 0
+    scene = Scene(image, "linear", BT709, Frame(np.moveaxis(image, 0, 2)))
+    assert (render_lens(scene, radius, 4, Defocus(), matte)[:, 63].mean() < 0.05) == is_kept
+
+
+def test_a_landscapes_foreground_is_blurred_less_than_with_a_chosen_focus(random, tmp_path):
+    image = np.full((200, 300, 3), 0.5, np.float32)
+    image[60:140] += np.float32(random.uniform(-0.3, 0.3, (80, 300, 1)))
+    image[170:, 150:] = 0.2
+    disparity = np.ones((200, 300), np.float32)
+    disparity[145:] = 2
+    no_subject = save_model(tmp_path / "none.onnx", [[0, 0, 0]])
+    settings = {"depth": disparity, "depth_kind": "disparity", "segment_model": no_subject, "blur": 64}
+    automatic, chosen = (lumakit.defocus(image, focus=focus, **settings) for focus in (None, (0.5, 0.5)))
+    assert np.abs(np.diff(automatic[190, :, 0])).max() > 1.8 * np.abs(np.diff(chosen[190, :, 0])).max()

@@ -6,6 +6,7 @@ from helpers import run, save, save_model
 
 import lumakit
 from lumakit.cli.sample_scene import SampleScene
+from lumakit.ops.commands.depth.normals import surface_normals
 
 STAGE = SampleScene.draw(192, 256)
 DISPARITY = 300 / STAGE.distance
@@ -25,12 +26,30 @@ def test_a_small_noisy_map_is_enlarged_in_its_own_units(random):
 @pytest.mark.parametrize("unknown", [0, np.nan, np.inf])
 def test_a_sparse_map_is_filled(unknown, random):
     sparse = np.where(random.random(DISPARITY.shape) < 0.03, DISPARITY, np.float32(unknown))
-    assert error(lumakit.depth(STAGE.photo, depth=sparse)) < 1.5
+    assert error(lumakit.depth(STAGE.photo, depth=sparse)) < 0.89
 
 
-def test_a_stereo_pair_gives_pixels():
+@pytest.fixture(scope="module")
+def motorcycle():
+    """A real stereo pair, and its true disparity with 0 for unknown."""
     left, right, truth = (np.ascontiguousarray(x[::2, ::2]) for x in skimage.data.stereo_motorcycle())
-    assert (np.abs(lumakit.depth(left, right=right) - truth / 2)[np.isfinite(truth)] < 2).mean() > 0.85
+    return left, right, np.nan_to_num(truth / 2, nan=0, posinf=0)
+
+
+def test_a_real_photos_texture_is_not_copied_into_an_enlarged_map(motorcycle, random):
+    """The error is 0.67 pixels, and 0.71 if the photo guides the last rounds as strongly as the first."""
+    left, _, truth = motorcycle
+    small = cv2.resize(
+        cv2.inpaint(truth, np.uint8(truth == 0), 2, cv2.INPAINT_NS), None, None, 0.25, 0.25, cv2.INTER_AREA
+    )
+    found = lumakit.depth(left, depth=np.float32(small + random.normal(0, 1, small.shape)))
+    assert np.abs(found - truth)[truth > 0].mean() < 0.69
+
+
+def test_a_stereo_pair_gives_pixels(motorcycle):
+    """10.6% are off. That is 12% if filled gaps count for nothing, and 14% if the matches do not guide the solver."""
+    left, right, truth = motorcycle
+    assert (np.abs(lumakit.depth(left, right=right) - truth)[truth > 0] > 1).mean() < 0.113
 
 
 @pytest.mark.parametrize(
@@ -117,3 +136,32 @@ def test_a_useless_confidence_map_is_refused(depth, level, cause):
 def test_the_solvers_controls_reach_every_source(source, control, stage):
     right = np.roll(stage.photo, -4, 1) if source == "stereo" else None
     assert not np.array_equal(*(lumakit.depth(stage.photo, right=right, **change) for change in ({}, control)))
+
+
+@pytest.mark.parametrize(("dtype", "is_disparity"), [(np.uint8, True), (np.uint16, False)])
+def test_a_map_whose_top_and_bottom_are_alike_is_disparity_only_at_eight_bits(dtype, is_disparity, stage):
+    preview = lumakit.depth(stage.photo, depth=dtype(np.where(stage.ball, 200, 100)), emit="preview")
+    assert (preview[stage.ball > 0].mean() > preview[stage.ball == 0].mean()) == is_disparity
+
+
+@pytest.mark.parametrize(("values", "dtype"), [(DISPARITY * 100, np.uint16), (STAGE.distance * 6, np.uint8)])
+def test_the_nearer_bottom_of_a_map_outweighs_the_custom_of_its_type(values, dtype):
+    preview = lumakit.depth(STAGE.photo, depth=dtype(values), emit="preview")
+    assert preview[-1].mean() > preview[0].mean() + 100
+
+
+def test_eight_bits_of_distance_do_not_start_at_the_lens(stage):
+    ramp = np.uint8(np.linspace(255, 1, 96)[:, None].repeat(128, 1))
+    preview = lumakit.depth(stage.photo, depth=ramp, emit="preview")
+    assert preview[48].mean() > 30
+
+
+def test_a_sensors_ragged_edges_are_redrawn_along_the_photos(random):
+    y, x = np.indices(DISPARITY.shape) + random.integers(-1, 2, (2, *DISPARITY.shape))
+    ragged = DISPARITY[y.clip(0, 191), x.clip(0, 255)]
+    assert error(lumakit.depth(STAGE.photo, depth=ragged)) < 0.65 * error(ragged)
+
+
+def test_normals_beside_a_step_belong_to_their_own_surface(stage):
+    disparity = np.float32(np.where(np.arange(128) < 64, 1, 2) * np.ones((96, 1)))
+    assert surface_normals(disparity, 60)[2, 48, [60, 67]].min() > 0.99

@@ -1,9 +1,16 @@
 import cv2
 import numpy as np
 import pytest
-from helpers import psnr
+from helpers import psnr, save_model
 
 import lumakit
+from lumakit.ops.analysis.shots import ShotAverage
+from lumakit.ops.commands.haze.airlight import choose_airlight
+from lumakit.ops.commands.haze.glow import add_glow
+from lumakit.ops.commands.haze.params import Haze
+from lumakit.ops.commands.haze.range_map import clear_foreground, depth_to_range
+from lumakit.ops.commands.haze.weather import add_ground_fog
+from lumakit.ops.findings import DepthMap
 
 PLAIN = {"depth_kind": "distance", "airlight": "white", "linear": True}
 
@@ -125,3 +132,109 @@ def test_default_absorption_is_denser_only_with_relative_depth(stage):
         assert np.array_equal(
             by_default, lumakit.haze(stage.photo, depth=depth, depth_kind=kind, absorption=absorption)
         )
+
+
+def airlight_of(colours, sky_rows=0):
+    """The airlight of a picture that has these linear colours in equal bands from the top."""
+    linear = np.float32(colours).T[..., None].repeat(20, 1).repeat(20, 2)
+    ranges = np.where(np.arange(linear.shape[1])[:, None].repeat(20, 1) < sky_rows, np.float32(1.5), np.float32(0.5))
+    return np.array(choose_airlight(linear, ranges, None, None, ShotAverage(1)))
+
+
+def test_the_airlight_comes_from_the_sky_or_else_from_the_brighter_half():
+    dusk, snow, shadow = (0.1, 0.1, 0.1), (0.5, 0.5, 0.5), (0, 0, 0)
+    np.testing.assert_allclose(airlight_of([dusk, snow], sky_rows=20), airlight_of([dusk]), rtol=1e-4)
+    np.testing.assert_allclose(airlight_of([snow, shadow]), airlight_of([snow]), rtol=1e-4)
+
+
+def test_a_deep_blue_sky_does_not_turn_to_slate_and_a_pure_colour_grows_paler():
+    assert airlight_of([(0.02, 0.1, 0.5)])[2] > 0.5
+    assert airlight_of([(0.5, 0, 0)]).min() > 0.05
+
+
+def glow_of(light, ranges, attenuation=1):
+    """The red of the airlight over a grey picture, where the even one is 0.5."""
+    planes = np.float32([light] * 3)
+    return add_glow((0.5, 0.5, 0.5), planes, np.float32(ranges), 1, attenuation, ShotAverage(1))[0]
+
+
+def test_a_clipped_lamp_glows_more_than_its_value_says_and_a_near_thing_not_at_all():
+    lamp = np.zeros((100, 100))
+    lamp[48:52, 48:52] = 1
+    far = np.ones((100, 100))
+    unlit, dim, clipped = (glow_of(level * lamp, far)[50, 56] for level in (0, 0.25, 1))
+    assert clipped - unlit > 8 * (dim - unlit)
+    assert glow_of(lamp, far - lamp)[50, 56] - unlit < 0.1 * (clipped - unlit)
+
+
+def test_dense_fog_has_one_colour():
+    np.testing.assert_allclose(glow_of(np.eye(100), np.ones((100, 100)), attenuation=4), 0.5)
+
+
+def test_the_air_is_clear_up_to_the_subjects_back_and_its_stray_parts_are_brought_forward():
+    ranges, subject = np.full((100, 100), 0.9, np.float32), np.zeros((100, 100), np.float32)
+    ranges[80:], ranges[42:80, 40:60], subject[40:80, 40:60] = 0.1, 0.3, 1
+    cleared = clear_foreground(ranges, subject, None, ShotAverage(1))
+    assert cleared[subject > 0].max() < 1e-6
+    assert cleared[0, 0] == pytest.approx(0.6 / 0.7)
+
+
+def test_some_haze_is_left_when_everything_is_far():
+    assert clear_foreground(np.full((9, 9), 0.95, np.float32), None, None, ShotAverage(1)).min() > 0.8
+
+
+def test_the_sky_does_not_set_the_unit_of_range():
+    distance = np.full((50, 50), 10, np.float32)
+    distance[:20] = 25
+    _, unit = depth_to_range(DepthMap(distance, "distance", sky_matte=np.float32(distance > 10)), ShotAverage(1), False)
+    assert unit == 10
+
+
+def test_above_a_lidars_lines_what_looks_like_sky_is_sky(stage, tmp_path):
+    lines = np.zeros_like(stage.distance)
+    lines[24::4, ::2] = np.where(stage.sky, 0, stage.distance)[24::4, ::2]
+    lines[16] = 10  # A cable, which cuts the lower sky off from the gap at the top.
+    blue = save_model(tmp_path / "blue.onnx", [[0, 0, 1]])
+    blue.with_suffix(".yaml").write_text("mean: [0, 0, 0.4]\nstd: [1, 1, 0.01]\n")
+    ranges = lumakit.haze(stage.photo, depth=lines, sky_model=blue, emit="range")
+    assert min(ranges[:15].min(), ranges[18:22].min()) > 1.4
+    assert np.quantile(ranges[stage.sky == 0], 0.98) < 1.1
+
+
+def test_with_stereo_disparity_the_nearest_things_are_not_blurred(light):
+    disparity = np.full((260, 400), 20, np.float32)
+    disparity[130:] = 40
+    settings = {"depth": disparity, "depth_kind": "pixels", "linear": True}
+    assert psnr(*(lumakit.haze(light, blur=blur, **settings)[140:] for blur in (0, 30))) > 60
+
+
+def test_shafts_are_warm_and_come_from_the_higher_of_two_lights_with_no_rays_in_its_glare():
+    image = np.zeros((200, 200, 3), np.float32)
+    image[30:70, 30:70], image[150:190, 130:170] = 0.8, 0.9
+    settings = {"depth": np.ones((200, 200), np.float32), "blur": 0, **PLAIN}
+    plain, lit = (lumakit.haze(image, shafts=shafts, **settings) for shafts in (0, 0.5))
+    shafts = (lit - plain) / (1 - plain)
+    assert shafts[:100, :100].mean() > 5 * shafts[100:, 100:].mean()
+    assert (np.diff(shafts.mean((0, 1))) < 0).all()
+    brightest = lumakit.haze(image, shafts=0.5, light=(0.25, 0.25), **settings)[48:53, 48:53, 1]
+    assert np.ptp(brightest) < 0.003
+
+
+def ground_fog(ranges):
+    ranges = np.float32(ranges)[:, None].repeat(100, 1)
+    return add_ground_fog(0 * ranges, ranges, 1, ShotAverage(1))[:, 0]
+
+
+def test_a_hole_in_the_ground_does_not_fill_with_solid_fog():
+    floor = np.concatenate([np.ones(30), 1 / np.linspace(1, 10, 70)])
+    floor[-2:] = 1
+    assert ground_fog(floor)[-1] < 3
+
+
+def test_fog_finds_some_ground_even_if_the_farthest_things_are_at_the_bottom():
+    assert ground_fog(np.linspace(0.1, 1, 100) ** 4)[85] > 0.6
+
+
+def test_the_blurs_settings_are_named_as_idle_while_there_is_no_blur():
+    assert any("scheme" in names for names, _ in Haze(blur=0).without_effect())
+    assert not any("scheme" in names for names, _ in Haze().without_effect())

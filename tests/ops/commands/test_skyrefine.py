@@ -166,3 +166,84 @@ def test_a_shot_that_opens_without_sky_does_not_keep_the_horizon_of_the_shot_bef
     after_a_cut = lumakit.skyrefine(frames, mask=masks, replace=new_sky, refine=False)
     alone = lumakit.skyrefine(frames[1:], mask=masks[1:], replace=new_sky, refine=False)
     np.testing.assert_array_equal(after_a_cut[-1], alone[-1])
+
+
+def grade_sky(colour, **settings):
+    """The result for a sky of one colour, with a white star in its corner."""
+    image = np.full((32, 32, 3), colour, np.float32)
+    image[0, 0] = 1
+    return lumakit.skyrefine(image, mask=np.ones((32, 32), np.float32), **{"denoise": 0, **settings})
+
+
+def test_the_tone_curves_are_bias_curves():
+    def bias(x, b):
+        return x / ((1 / b - 2) * (1 - x) + 1)
+
+    assert grade_sky(0.6, darken=1, contrast=0, sky_balance=0)[9, 9, 0] == pytest.approx(bias(0.6, 0.395), abs=1e-3)
+    lifted = (0.08 + 0.92 * bias((0.6**2.2 - 0.08) / 0.92, 0.58)) ** (1 / 2.2)
+    assert grade_sky(0.6, darken=0, contrast=1, sky_balance=0)[9, 9, 0] == pytest.approx(lifted, abs=1e-3)
+
+
+@pytest.mark.parametrize(("level", "low", "high"), [(0.03, 0.99, 1), (0.3, 0.7, 0.76), (0.8, 0.97, 0.99)])
+def test_a_night_sky_is_darkened_but_hardly_a_black_one_or_the_days(level, low, high):
+    assert low < grade_sky(level, contrast=0, sky_balance=0)[9, 9, 0] / level < high + 1e-4
+
+
+@pytest.mark.parametrize("colour", [(0.2, 0.25, 0.45), (0.45, 0.25, 0.1)], ids=["blue", "sunset"])
+def test_a_sky_that_is_not_town_glow_keeps_its_colour(colour):
+    np.testing.assert_allclose(grade_sky(colour, darken=0, contrast=0)[9, 9], colour, atol=1e-3)
+
+
+def test_town_glow_is_balanced_at_the_same_luma_and_stars_stay_white():
+    glow = np.array([0.4, 0.35, 0.3])
+    result = grade_sky(glow, darken=0, contrast=0)
+    assert np.ptp(result[9, 9]) < 0.5 * np.ptp(glow)
+    assert (result[9, 9] - glow) @ (0.299, 0.587, 0.114) == pytest.approx(0, abs=1e-3)
+    np.testing.assert_allclose(result[0, 0], 1, atol=1e-3)
+
+
+def test_a_truly_coloured_sky_does_not_turn_grey():
+    red, _, blue = grade_sky((0.5, 0.2, 0.1), darken=0, contrast=0, sky_balance=1)[9, 9]
+    assert red > 2 * blue
+
+
+def test_denoising_spares_pixels_that_are_only_partly_sky(night):
+    image, sky = night
+    mask = sky * np.where(np.arange(512) > 300, np.float32(1), np.float32(0.7))
+    result = lumakit.skyrefine(image, mask=mask, refine=False, darken=0, contrast=0, sky_balance=0)
+    np.testing.assert_allclose(result[:90, :290], image[:90, :290], atol=1e-3)
+
+
+def tint_ground(old_sky, new_sky, sky_rows=32):
+    """The gains that a grey ground gets from a change of sky."""
+    mask = np.float32(np.arange(128)[:, None].repeat(32, 1) < sky_rows)
+    image = np.float32(np.where(mask[..., None], old_sky, (0.5, 0.5, 0.5)))
+    new_picture = np.full((4, 4, 3), new_sky, np.float32)
+    return lumakit.skyrefine(image, mask=mask, refine=False, replace=new_picture)[-1, 0] / 0.5
+
+
+def test_a_darker_sky_dims_the_ground_unless_it_is_a_mere_patch():
+    assert 0.75 < tint_ground(0.9, 0.1).mean() < 0.9
+    np.testing.assert_allclose(tint_ground(0.9, 0.1, sky_rows=1), 1, atol=0.01)
+
+
+def test_the_hue_of_a_nearly_black_sky_does_not_tint_the_ground():
+    np.testing.assert_allclose(tint_ground((0.02, 0.01, 0.002), 0.5), 1, atol=0.03)
+
+
+def test_only_blends_of_sky_and_twig_beside_a_doubted_gap_are_opened():
+    blue, twig = np.float32([[0.4, 0.6, 0.9], [0.1, 0.1, 0.05]])
+    image = np.tile(twig, (128, 256, 1))
+    matte = np.zeros((128, 256), np.float32)
+    image[:32], matte[:32] = blue, 1
+    gap, half_gap, leaf, far_from_gaps, wall = (80, 40), (80, 43), (83, 40), (80, 120), (80, 220)
+    image[gap] = image[wall] = blue
+    image[half_gap] = image[far_from_gaps] = (blue + twig) / 2
+    image[leaf] = (0.8, 0.3, 0.3)
+    pale_twig = (77, 40)
+    image[pale_twig] = 0.92 * twig + 0.08 * blue
+    probability = np.maximum(matte, 0.1 * (np.arange(256) < 170), dtype=np.float32)
+    found = open_twigs(np.ascontiguousarray(image.transpose(2, 0, 1)), matte, probability)
+    assert found[gap] > 0.9
+    assert found[half_gap] == pytest.approx(0.5, abs=0.1)
+    assert max(found[leaf], found[pale_twig], found[far_from_gaps], found[wall]) < 0.01

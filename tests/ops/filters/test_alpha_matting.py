@@ -41,3 +41,16 @@ def test_marks_of_the_hairs_colour_on_a_busy_wall_are_not_hair(rough_mask, on_de
     alpha = to_host(estimate_alpha(on_device(is_dark * HAIR + (1 - is_dark) * 0.8), on_device(rough_mask)))
     assert alpha[:252].max() < 0.1
     assert alpha[260:].min() > 0.95
+
+
+def test_specks_of_the_walls_colour_make_no_holes_in_the_subject(rough_mask):
+    cover = np.zeros((512, 512), np.float32)
+    cover[256:] = 1
+    cover[268:272, ::16] = 0
+    assert estimate_alpha(cover * HAIR + (1 - cover) * 0.8, rough_mask)[268:272].min() > 0.95
+
+
+def test_the_outline_moves_in_full_where_the_rough_mask_strays(rough_mask):
+    cover = np.zeros((512, 512), np.float32)
+    cover[252:] = 1
+    np.testing.assert_allclose(estimate_alpha(cover * HAIR + (1 - cover) * 0.8, rough_mask), cover, atol=0.05)

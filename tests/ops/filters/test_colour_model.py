@@ -36,3 +36,10 @@ def test_colour_does_not_overrule_a_sure_network(revised):
 def test_a_mask_with_only_one_side_is_kept(level, random):
     probability = np.full((8, 8), level, np.float32)
     np.testing.assert_array_equal(weigh_by_colour(random.random((3, 8, 8), np.float32), probability), probability)
+
+
+def test_texture_leaves_no_speckles(random):
+    is_red = np.zeros((60, 60), bool)
+    is_red[:20], is_red[20:40] = True, random.random((20, 60)) < 0.5
+    probability = np.repeat(np.float32([0.98, 0.5, 0.02]), 20)[:, None].repeat(60, 1)
+    assert np.abs(np.diff(weigh_by_colour(np.where(is_red, RED, GREEN), probability)[24:36])).mean() < 0.1

@@ -95,3 +95,8 @@ def test_bt709_red_in_bt2020():
     red = np.float32([1, 0, 0]).reshape(3, 1, 1)
     converted = colour.convert_primaries(red, BT709, BT2020)
     np.testing.assert_allclose(converted.ravel(), [0.6274, 0.0691, 0.0164], atol=1e-4)
+
+
+def test_a_masks_gradient_is_meant_as_it_is():
+    ramp = np.tile(np.linspace(0, 1, 200, dtype=np.float32), (100, 1))
+    np.testing.assert_allclose(matting.defer_refined_mask(np.stack([ramp] * 3), ramp), ramp, atol=1e-3)
