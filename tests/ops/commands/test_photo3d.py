@@ -6,7 +6,8 @@ from helpers import psnr
 
 import lumakit
 from lumakit.io.image.page import VERTICAL_TRAVEL
-from lumakit.ops.commands.photo3d.paths import Pose, longest_travel
+from lumakit.ops.commands.photo3d.params import Photo3d
+from lumakit.ops.commands.photo3d.paths import Pose, longest_travel, plan_poses
 from lumakit.ops.commands.photo3d.sheet import MAX_STRETCH
 
 PATHS = ["sway", "orbit", "spiral", "dolly", "dolly-zoom"]
@@ -55,6 +56,14 @@ def test_a_path_never_sees_past_the_edge_of_the_photo(path, outlines):
         x, depth=y + 1, depth_kind="disparity", path=path, parallax=3, seconds=1, fps=8, outlines=outlines
     )
     assert np.diff(frames[..., 0], axis=2).min() > 0
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_a_path_is_wider_than_tall_goes_at_most_to_1_and_never_zooms_out(path):
+    right, up, _, zoom, *_ = np.abs(plan_poses(Photo3d(path=path))).T
+    assert up.max() <= 0.7 * right.max() <= 0.7
+    assert zoom.min() == 1
+    assert (zoom.max() > 1.1) == (path == "dolly")
 
 
 def test_keyframes_set_the_length_the_zoom_and_where_the_camera_looks(stage, tmp_path):
@@ -138,6 +147,16 @@ def test_a_sheet_moves_near_things_in_full_and_neither_tears_nor_folds(side, dev
     np.testing.assert_allclose((sources - x)[120, 10:60], 0, atol=0.2)
     steps = np.diff(sources[:, 5:-5], axis=1)
     assert 1 / (1 + MAX_STRETCH) - 0.05 < steps.min() < steps.max() < 1 / (1 - MAX_STRETCH) + 0.05
+
+
+def test_a_sheet_stays_in_register_with_its_photo(photo):
+    """Any offset between them would point the other way in the mirrored scene."""
+    disparity = np.full(photo.shape[:2], 1e-3, np.float32)
+    disparity[40:100, 60:120] = 10
+    settings = {"depth_kind": "pixels", "outlines": "stretch"}
+    view = lumakit.photo3d(photo, depth=disparity, view=(1, 1), **settings)
+    mirrored = lumakit.photo3d(photo[::-1, ::-1], depth=disparity[::-1, ::-1], view=(-1, -1), **settings)
+    assert psnr(view, mirrored[::-1, ::-1]) > 55
 
 
 def test_only_guessed_depth_is_stretched_by_default(stage):

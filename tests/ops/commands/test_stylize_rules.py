@@ -105,6 +105,10 @@ def test_a_pencil_takes_a_dark_photo_for_a_lighter_one():
     assert alone > beside_white + 0.02
 
 
+def test_a_pencil_leaves_white_as_bare_paper():
+    assert paint(1, "pencil").min() > 0.96
+
+
 def test_hatching_wanders_and_is_smudged_where_it_is_dark():
     first, second = (paint(0, "pencil", seed=seed) for seed in (0, 1))
     assert np.abs(first - second).mean() > 0.05
