@@ -4,17 +4,15 @@ Lengths are in the canvas's units.
 """
 
 from lumakit.ops import kernels
-from lumakit.ops.analysis.flow import warp_by_flow
 from lumakit.ops.commands.stylize.canvas import Canvas, Texture, ink_cover
 from lumakit.ops.commands.stylize.tones import PAPER_COLOUR, gradient_magnitude, posterize, set_luma
-from lumakit.ops.filters.arithmetic import multiply
 from lumakit.ops.filters.colour import luma_of
 from lumakit.ops.filters.pyramids import blur
-from lumakit.ops.kernels.arrays import stack_planes
+from lumakit.ops.kernels.arrays import pixel_coordinates, size_of
 from lumakit.ops.kernels.deferred import Picture, defer
 from lumakit.ops.kernels.fuse import Stencil, Upsampled, pixelwise
 from lumakit.ops.kernels.maths import clip, mix, power
-from lumakit.ops.kernels.types import Neighbours, Value, Values
+from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
 
 # The reach of the abstraction and the contrast that stops it.
 FLATTEN_REACH = 7
@@ -62,19 +60,32 @@ DENSITY_RANGE = (-0.9, 1.2)
 
 def paint_watercolour(canvas: Canvas, lines: float, grain: float) -> Picture:
     """Lay flat washes, let their edges waver, and vary the density of their pigment."""
-    # A small plane that is 1 away from skin.
+    edges = canvas.find_outlines(OUTLINE_WIDTH)
     looseness = 1 - SKIN_CARE * canvas.skin
-    across, down = (canvas.make_noise(texture, WOBBLE_SIZE) for texture in (Texture.WOBBLE_ACROSS, Texture.WOBBLE_DOWN))
-    washes = _dilute(canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE), Upsampled(looseness))
-    wobble = multiply(stack_planes(across, down), Upsampled(looseness * (WOBBLE_DISTANCE * canvas.unit)))
-    washes = warp_by_flow(kernels.resize(washes, canvas.size), wobble)
+    wobble = canvas.make_noise(Texture.WOBBLE_ACROSS, WOBBLE_SIZE)
+    washes = _lay_washes(canvas, wobble, looseness)
 
-    clouds = canvas.make_noise(Texture.BROAD_FLOW, BROAD_FLOW_SIZE) + WOBBLE_FLOW_WEIGHT * across
-    clouds = clouds + FINE_FLOW_WEIGHT * canvas.make_noise(Texture.FINE_FLOW, FINE_FLOW_SIZE)
-    paper = canvas.make_noise(Texture.PAPER, PAPER_SIZE)
     rim = blur(gradient_magnitude(Stencil(luma_of(washes))), RIM_WIDTH * canvas.unit) * canvas.unit
-    sheet = _gather_pigment(rim, clouds, Stencil(paper), Upsampled(looseness), lines, grain)
-    return defer(_lay_pigment, canvas.find_outlines(OUTLINE_WIDTH), Upsampled(washes), Upsampled(sheet), lines)
+    clouds = canvas.make_noise(Texture.BROAD_FLOW, BROAD_FLOW_SIZE) + WOBBLE_FLOW_WEIGHT * wobble
+    clouds += FINE_FLOW_WEIGHT * canvas.make_noise(Texture.FINE_FLOW, FINE_FLOW_SIZE)
+    paper = Stencil(canvas.make_noise(Texture.PAPER, PAPER_SIZE))
+    sheet = _gather_pigment(rim, clouds, paper, Upsampled(looseness), lines, grain)
+    return defer(_lay_pigment, edges, Upsampled(washes), Upsampled(sheet), lines)
+
+
+def _lay_washes(canvas: Canvas, across: Array, looseness: Array) -> Array:
+    """Return the washes at the canvas's size, displaced by noise. `looseness` is a small plane, 1 away from skin."""
+    washes = _dilute(canvas.flatten_colours(FLATTEN_REACH, FLATTEN_EDGE), Upsampled(looseness))
+    down = canvas.make_noise(Texture.WOBBLE_DOWN, WOBBLE_SIZE)
+    distance = Upsampled(looseness * (WOBBLE_DISTANCE * canvas.unit))
+    scale = tuple(small / large for small, large in zip(size_of(washes), canvas.size, strict=True))
+    return kernels.warp(washes, _wobble_coordinates(across, down, *pixel_coordinates(across), distance, scale))
+
+
+@pixelwise
+def _wobble_coordinates(across: Value, down: Value, y: Value, x: Value, distance: Value, scale: Values) -> Values:
+    scale_y, scale_x = scale
+    return (x + 0.5 + across * distance) * scale_x - 0.5, (y + 0.5 + down * distance) * scale_y - 0.5
 
 
 @pixelwise
