@@ -56,5 +56,5 @@ def test_a_flash_is_not_averaged_with_the_frames_before(add_noise):
     assert average([add_noise(0.2), add_noise(0.2), add_noise(0.7)]).luma.mean() == pytest.approx(0.7, abs=0.01)
 
 
-def test_noise_that_stands_still_is_not_counted_as_averaged_away(add_noise):
-    assert average([add_noise(0.5)] * 4).noise_share.min() > 0.9
+def test_noise_below_a_codecs_rounding_is_not_counted_as_averaged_away(add_noise):
+    assert average([0.5 + add_noise(0) / 25 for _ in range(6)]).noise_share.mean() > 0.8

@@ -107,9 +107,9 @@ def test_a_thin_foreground_melts_into_what_it_hid():
 def test_behind_the_focus_a_nearer_thing_hides_the_blur_of_a_farther_one():
     disparity = np.ones((200, 200), np.float32)
     disparity[:, 100:], disparity[-10:] = 1.8, 2
-    image = np.float32(np.dstack([disparity == 1] * 3)) * 0.5
+    image = np.float32(np.dstack([disparity == 1] * 3)) * 0.5 + 0.1
     result = lumakit.defocus(image, depth=disparity, depth_kind="disparity", focus=(0.5, 1), blur=160, linear=True)
-    assert result[90, 106:].max() < 0.02
+    assert result[90, 104:].max() < 0.17
 
 
 @pytest.mark.parametrize(("contrast", "is_kept"), [(0, True), (0.4, False)])

@@ -1,6 +1,7 @@
 import cv2
 import numpy as np
 import pytest
+import skimage.data
 from helpers import psnr, save_model
 
 import lumakit
@@ -238,3 +239,17 @@ def test_fog_finds_some_ground_even_if_the_farthest_things_are_at_the_bottom():
 def test_the_blurs_settings_are_named_as_idle_while_there_is_no_blur():
     assert any("scheme" in names for names, _ in Haze(blur=0).without_effect())
     assert not any("scheme" in names for names, _ in Haze().without_effect())
+
+
+def test_a_notch_narrower_than_a_cell_takes_no_colour_from_the_near_thing_around_it():
+    distance = np.full((360, 1920), 50, np.float32)
+    distance[101:303, 801:1203], distance[101:111, 1000:1003] = 0.01, 50
+    image = np.float32(np.dstack([distance < 1] * 3)) * 0.7 + 0.1
+    assert lumakit.haze(image, depth=distance, **PLAIN | {"airlight": "black"})[101:108, 1001].max() < 0.12
+
+
+def test_a_portraits_sitter_stands_before_the_haze():
+    portrait = skimage.data.astronaut()[::2, ::2]
+    transmission = lumakit.haze(portrait, emit="transmission")
+    assert np.quantile(transmission[lumakit.depth(portrait, emit="subject") == 255], 0.02) > 0.99
+    assert transmission[10:90, 10:45].max() < 0.9

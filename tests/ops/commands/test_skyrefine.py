@@ -214,9 +214,10 @@ def test_denoising_spares_pixels_that_are_only_partly_sky(night):
     np.testing.assert_allclose(result[:90, :290], image[:90, :290], atol=1e-3)
 
 
-def tint_ground(old_sky, new_sky, sky_rows=32):
+def tint_ground(old_sky, new_sky, side=32):
     """The gains that a grey ground gets from a change of sky."""
-    mask = np.float32(np.arange(128)[:, None].repeat(32, 1) < sky_rows)
+    mask = np.zeros((128, 32), np.float32)
+    mask[:side, :side] = 1
     image = np.float32(np.where(mask[..., None], old_sky, (0.5, 0.5, 0.5)))
     new_picture = np.full((4, 4, 3), new_sky, np.float32)
     return lumakit.skyrefine(image, mask=mask, refine=False, replace=new_picture)[-1, 0] / 0.5
@@ -224,7 +225,7 @@ def tint_ground(old_sky, new_sky, sky_rows=32):
 
 def test_a_darker_sky_dims_the_ground_unless_it_is_a_mere_patch():
     assert 0.75 < tint_ground(0.9, 0.1).mean() < 0.9
-    np.testing.assert_allclose(tint_ground(0.9, 0.1, sky_rows=1), 1, atol=0.01)
+    np.testing.assert_allclose(tint_ground(0.9, 0.1, side=5), 1, atol=0.01)
 
 
 def test_the_hue_of_a_nearly_black_sky_does_not_tint_the_ground():
