@@ -68,23 +68,23 @@ def test_a_large_picture_keeps_its_outline_although_it_is_blurred_in_cells():
 
 def spread_of_light(nearness, **settings):
     """The radius to which a light at this nearness spreads, with the focus at a nearness of 1."""
-    disparity = np.full((200, 200), 1 + nearness, np.float32)
+    disparity = np.full((200, 400), 1 + nearness, np.float32)
     disparity[:10], disparity[-10:] = 1, 2
-    image = np.zeros((200, 200, 3), np.float32)
+    image = np.zeros((200, 400, 3), np.float32)
     image[100:102, 100:102] = 1
     settings = {"depth_kind": "disparity", "focus": (0.5, 1), "linear": True, "highlights": 0, **settings}
     light = lumakit.defocus(image, depth=disparity, **settings)[..., 0].sum(0)
     # A disc's radius is twice its standard deviation along one axis.
-    return 2 * np.average((np.arange(200) - 100.5) ** 2, weights=light) ** 0.5
+    return 2 * np.average((np.arange(400) - 100.5) ** 2, weights=light) ** 0.5
 
 
-@pytest.mark.parametrize(("nearness", "radius"), [(0, 20), (0.3, 12.5), (0.6, 5)])
+@pytest.mark.parametrize(("nearness", "radius"), [(0, 40), (0.3, 25), (0.6, 10)])
 def test_the_radius_grows_evenly_from_the_end_of_the_sharp_zone(nearness, radius):
     assert spread_of_light(nearness, blur=160, sharp_zone=0.2) == pytest.approx(radius, rel=0.2)
 
 
 def test_a_wide_sharp_zone_has_no_hard_edge():
-    assert spread_of_light(0.05, blur=160, sharp_zone=0.9) == pytest.approx(5, rel=0.25)
+    assert spread_of_light(0.05, blur=160, sharp_zone=0.9) == pytest.approx(10, rel=0.25)
 
 
 def test_a_small_lamp_gets_its_brightness_back_and_a_white_wall_does_not(square):

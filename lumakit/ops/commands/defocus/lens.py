@@ -52,8 +52,6 @@ SURROUNDINGS_BLUR = 1 / 80
 # The brightness that a clipped lamp gets back at `--highlights 1`, in multiples of white.
 LAMP_GAIN = 5
 
-# The slices of a blurred foreground add up to a little less than full cover, which this makes up for.
-FOREGROUND_OPACITY = 1.15
 # A foreground that covers less than this changes no 16-bit value.
 NEGLIGIBLE_COVER = 1e-5
 # A pixel with one part in this many of foreground is too mixed to say what lies behind.
@@ -118,7 +116,7 @@ def _lay_background(sharp: Values, radius: Value, kept_sharp: Value, distrust: V
 def _lay_foreground(rest: Values, radius: Value, kept_sharp: Value, blurred: Values, hidden: Values) -> Values:
     """Where a foreground has spread so thin that it no longer covers its own place, what it hid shows through."""
     *colour, cover = blurred
-    opacity = minimum(FOREGROUND_OPACITY * cover, 1)
+    opacity = minimum(cover, 1)
     uncovered = maximum(_blurred_share(radius) - opacity, 0)
     free = _free_share(kept_sharp)
     return tuple(
