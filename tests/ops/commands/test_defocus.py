@@ -96,6 +96,14 @@ def test_a_small_lamp_gets_its_brightness_back_and_a_white_wall_does_not(square)
     assert result[180:].max() < 1.01
 
 
+def test_a_lamp_that_is_hardly_blurred_does_not_bloom(square):
+    _, distance = square
+    image = np.zeros((200, 200, 3), np.float32)
+    image[30:32, 30:32] = image[150:] = 1
+    result = lumakit.defocus(image, depth=distance, focus=(0.5, 0.5), blur=16, linear=True)
+    assert result[:60, :60, 0].sum() < 1.2 * 4
+
+
 def test_a_thin_foreground_melts_into_what_it_hid():
     distance = np.full((200, 200), 20, np.float32)
     distance[:, 100:102] = 1

@@ -43,10 +43,11 @@ FRINGE_WIDTH = 2
 # which still colours a narrow gap that no other cell reaches.
 OUTLINE_WEIGHT = 0.002
 
-# A lamp is nearly white in linear light, and stands in darker surroundings.
-# Each pair is where that starts to hold, and where it holds in full.
+# A lamp is nearly white in linear light, stands in darker surroundings, and is blurred enough to show as a disc.
+# Each pair is where that starts to hold, and where it holds in full. The radius is in cells.
 LAMP_LUMINANCE = (0.75, 1)
 LAMP_SURROUNDINGS = (0.55, 0.2)
+LAMP_RADIUS = (1, 3)
 # The surroundings are a blur of this share of the long side.
 SURROUNDINGS_BLUR = 1 / 80
 # The brightness that a clipped lamp gets back at `--highlights 1`, in multiples of white.
@@ -90,7 +91,8 @@ def _cut_side(rgb: Values, cover: Value, radius: Value, side: Value, lamp_gain: 
 
     A small clipped light was far brighter than white, and gets some of that back.
     """
-    weight = cover * (1 + lamp_gain * smoothstep(*LAMP_LUMINANCE, luminance_of(rgb)))
+    is_lamp = smoothstep(*LAMP_LUMINANCE, luminance_of(rgb)) * smoothstep(*LAMP_RADIUS, side * radius)
+    weight = cover * (1 + lamp_gain * is_lamp)
     return *(channel * weight for channel in rgb), cover, cover * maximum(side * radius, 0)
 
 
