@@ -15,6 +15,9 @@ from lumakit.ops.kernels.types import Array, Neighbours, Value, Values
 
 # The ρ that a warm start begins with. The first shrinkage takes λ1/ρ off each edge, so a large ρ leaves edges sharp.
 WARM_PENALTY = 32.0
+# It also softens the hard threshold into a ramp, which is this share of it wide. At a sheer step, rounding tips some
+# gradients over, and two devices give pictures that are several codes apart.
+WARM_RAMP = 0.2
 # Thresholds and a growth so large that c1, c2 and the duals all come out as 0, which is the published start.
 COLD_START = (1e9, 1e9, 1e9)
 # The solver's state is six planes: u1, u2 and the target gradient across, and then the same three down.
@@ -23,24 +26,24 @@ TARGET_ACROSS = 2
 TARGET_DOWN = 5
 
 
-def _shrink_axis(db: Value, ds: Value, u1: Value, u2: Value, thresholds: Values) -> Values:
+def _shrink_axis(db: Value, ds: Value, u1: Value, u2: Value, thresholds: Values, ramp: Value) -> Values:
     """From the gradients of b and s along one axis, return the new duals and twice the next b's target gradient."""
     soft_threshold, hard_threshold, growth = thresholds
     q1 = db - u1
     q2 = ds - db - u2
     c1 = q1 - clip(q1, -soft_threshold, soft_threshold)
-    c2 = where(q2 * q2 > hard_threshold, q2, 0 * q2)
+    c2 = q2 * clip((q2 * q2 - hard_threshold) / (ramp * hard_threshold + 1e-20) + 0.5, 0, 1)
     u1 = (c1 - q1) / growth
     u2 = (c2 - q2) / growth
     return u1, u2, c1 + u1 + ds - c2 - u2
 
 
 @pixelwise
-def _shrink_gradients(b: Neighbours, s: Neighbours, state: Values, thresholds: Values) -> Values:
+def _shrink_gradients(b: Neighbours, s: Neighbours, state: Values, thresholds: Values, ramp: Value) -> Values:
     """Return the solver's next state."""
     u1_across, u2_across, _, u1_down, u2_down, _ = state
-    across = _shrink_axis(b.right - b.centre, s.right - s.centre, u1_across, u2_across, thresholds)
-    down = _shrink_axis(b.below - b.centre, s.below - s.centre, u1_down, u2_down, thresholds)
+    across = _shrink_axis(b.right - b.centre, s.right - s.centre, u1_across, u2_across, thresholds, ramp)
+    down = _shrink_axis(b.below - b.centre, s.below - s.centre, u1_down, u2_down, thresholds, ramp)
     return *across, *down
 
 
@@ -85,10 +88,10 @@ def solve_base_layer(
 
     b = s
     state = full_like(s, 0, (STATE_PLANES, *size_of(s)))
-    rho = WARM_PENALTY if warm else 1 / growth
+    rho, ramp = (WARM_PENALTY, WARM_RAMP) if warm else (1 / growth, 0)
     for iteration in range(iterations):
         thresholds = (smoothness / rho, 2 * sparsity / rho, growth) if iteration or warm else COLD_START
-        state = _shrink_gradients(Stencil(b), Stencil(s), state, thresholds)
+        state = _shrink_gradients(Stencil(b), Stencil(s), state, thresholds, ramp)
         rho *= growth
         divergence = _divergence(Stencil(state[TARGET_ACROSS]), Stencil(state[TARGET_DOWN]), *pixel_coordinates(s))
         solved = _solve_spectrum(
