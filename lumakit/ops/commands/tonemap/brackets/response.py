@@ -26,8 +26,9 @@ USABLE_CODES = (0.025, 0.97)
 SAMPLED_PLACES = 4000
 # A pair with fewer usable values than this tells nothing.
 MIN_SAMPLES = 30
-# The expected error of a sample, in log light.
-SAMPLE_ERROR = 0.05
+# The expected error of a sample: in its codes, and in log light whatever its codes.
+CODE_ERROR = 1 / 255
+LOG_ERROR = 0.03
 # Rounds in which samples that do not fit, such as those of moving things, lose their weight.
 ROUNDS = 4
 # Weights against the samples, which together weigh 1 for each expected error: on the correction's bends, on its size,
@@ -37,6 +38,9 @@ SIZE_WEIGHT = 0.02
 TINT_WEIGHT = 0.02
 STEP_WEIGHT = 0.3
 SUM_WEIGHT = 1000
+# Where the median sample is off by more than this many expected errors, no one curve fits all the pictures. The samples
+# then count for less, since the curve would grow waves to follow them.
+USUAL_MISFIT = 0.25
 # EXIF is not believed where the pictures show less than half or more than twice its step, give or take this much.
 EXIF_SLACK = 0.2
 
@@ -118,16 +122,22 @@ def _tint_share(codes: Pixels) -> Pixels:
     return np.exp(-codes / TINT_CODES)
 
 
+def _expected_errors(samples: _Samples) -> Pixels:
+    from_codes = [_log_light(codes + CODE_ERROR) - _log_light(codes) for codes in (samples.darker, samples.brighter)]
+    return np.sqrt(from_codes[0] ** 2 + from_codes[1] ** 2 + LOG_ERROR**2)
+
+
 def _fit_response(pairs: Sequence[_Samples], guessed_steps: Pixels) -> Response:
     """Solve for the correction and the steps by reweighted least squares. Each sample should show its pair's step."""
     samples = _Samples(*map(np.concatenate, zip(*pairs, strict=True)))
     pair_of_sample = np.repeat(np.eye(len(pairs)), [len(pair.darker) for pair in pairs], axis=0)
+    errors = _expected_errors(samples)
     # The unknowns are the correction at each knot, each channel's tint, and each step's departure from its guess.
     ends = [len(KNOTS), len(KNOTS) + 3]
     by_knot = _knot_shares(samples.brighter) - _knot_shares(samples.darker)
     by_tint = np.eye(3)[samples.channel] * (_tint_share(samples.brighter) - _tint_share(samples.darker))[:, None]
-    rows = np.hstack([by_knot, by_tint, -pair_of_sample]) / SAMPLE_ERROR
-    goals = (pair_of_sample @ guessed_steps - samples.srgb_steps) / SAMPLE_ERROR
+    rows = np.hstack([by_knot, by_tint, -pair_of_sample]) / errors[:, None]
+    goals = (pair_of_sample @ guessed_steps - samples.srgb_steps) / errors
 
     knots, tints, departures = np.split(np.eye(rows.shape[1]), ends)
     priors = np.vstack(
@@ -140,9 +150,11 @@ def _fit_response(pairs: Sequence[_Samples], guessed_steps: Pixels) -> Response:
         ]
     )
     unknowns = np.zeros(rows.shape[1])
-    for _ in range(ROUNDS):
-        weights = 1 / (1 + (rows @ unknowns - goals) ** 2)
-        weighted = rows.T * (weights / max(weights.sum(), MIN_SAMPLES))
+    for _ in range(ROUNDS if len(goals) else 0):
+        misfits = np.abs(rows @ unknowns - goals)
+        weights = 1 / (1 + misfits**2)
+        doubt = max(1, np.median(misfits) / USUAL_MISFIT)
+        weighted = rows.T * (weights / max(weights.sum(), MIN_SAMPLES) / doubt)
         unknowns = np.linalg.solve(weighted @ rows + priors.T @ priors, weighted @ goals)
     correction, tint, departure = np.split(unknowns, ends)
     return Response(correction, tint, guessed_steps + departure)
