@@ -152,3 +152,17 @@ def test_a_cast_of_two_codes_in_the_deepest_shadow_does_not_become_a_colour():
         picture[150:] = (2, 4, 2)
     red, green, _ = merge(pictures)[160:].mean((0, 1))
     assert green / red == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("exposures", [(1 / 6, 1 / 6, 1, 6), (1 / 6, 1, 1, 6), (1 / 6, 1, 6, 6)])
+def test_two_equal_exposures_give_the_scenes_light_too(exposures):
+    # A shutter is never quite exact, and that gives each picture noise of its own.
+    pictures = [shoot(SCENE, exposure + 0.006 * index) for index, exposure in enumerate(exposures)]
+    assert stops_off(merge(pictures, exposures), SCENE).mean() < 0.04
+
+
+@pytest.mark.parametrize("stated", [None, (1, 1), (1, 1.2)])
+def test_nothing_but_equal_exposures_give_their_mean(stated, random):
+    light = SCENE.clip(max=0.3)
+    pictures = [np.uint8(255 * linear_to_srgb(light) + random.normal(0.5, 2, light.shape)) for _ in range(2)]
+    assert np.abs(np.log2(merge(pictures, stated) / light)).mean() < 0.06

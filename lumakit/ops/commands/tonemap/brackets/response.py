@@ -6,7 +6,7 @@ nothing, it thus stays close to sRGB.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import cv2
@@ -41,6 +41,8 @@ SUM_WEIGHT = 1000
 # Where the median sample is off by more than this many expected errors, no one curve fits all the pictures. The samples
 # then count for less, since the curve would grow waves to follow them.
 USUAL_MISFIT = 0.25
+# Pictures that show a smaller step, an eighth of a stop, are equally exposed. No camera brackets so finely.
+MIN_STEP = 0.09
 # EXIF is not believed where the pictures show less than half or more than twice its step, give or take this much.
 EXIF_SLACK = 0.2
 
@@ -84,11 +86,18 @@ def recover_response(pictures: Sequence[Pixels], stated_exposures: Sequence[floa
     """
     pairs = [_sample_pair(darker, brighter) for darker, brighter in pairwise(pictures)]
     steps = np.array([_guess_step(samples, *pair) for samples, pair in zip(pairs, pairwise(pictures), strict=True)])
+    # Equal exposures differ only by noise, which the fit would explain best by a curve that is flat.
+    differs = steps > MIN_STEP
+    steps = np.maximum(steps, 0)
+    if not differs.any():
+        return Response(np.zeros_like(KNOTS), np.zeros(3), steps)
+    guessed = steps[differs]
     if stated_exposures:
-        stated = np.diff(np.log(stated_exposures))
-        if np.all((steps > stated / 2 - EXIF_SLACK) & (steps < stated * 2 + EXIF_SLACK)):
-            steps = stated
-    return _fit_response(pairs, steps)
+        stated = np.diff(np.log(stated_exposures))[differs]
+        if np.all((guessed > stated / 2 - EXIF_SLACK) & (guessed < stated * 2 + EXIF_SLACK)):
+            guessed = stated
+    correction, tint, steps[differs] = _fit_response(list(compress(pairs, differs)), guessed)
+    return Response(correction, tint, steps)
 
 
 def _log_light(codes: Pixels) -> Pixels:
