@@ -82,7 +82,7 @@ def _brighten_by_meter(scene: Scene, image: Picture, small: Array, params: Lowli
 
     alpha = choose_alpha(reading.lighting.shade, reading.lift, params.adaptive)
     alphas = [alpha * factor for factor in FUSION_BRACKET] if params.method == "fusion" else [alpha]
-    floor = max(noise.floor * reading.gain, reading.lighting.backdrop, MIN_LIFTED)
+    floor = max(reading.lighting.backdrop, MIN_LIFTED)
     exposures = _list_exposures(alphas, params, spared=min(2 - params.strength, 1), floor=floor)
     image = denoise(scene, image, small, _shadow_gain(reading.gain, exposures, params))
     base = _remove_detail(image) if params.detail else image

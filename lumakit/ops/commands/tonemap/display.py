@@ -42,8 +42,6 @@ FADE_LIGHTS = (0.6, 1.5)
 FADE_SIDE = 320
 # The factor on saturation when the base is compressed flat. Colours look too strong once their contrast is gone.
 FLAT_SATURATION = 0.8
-# Added to each channel's share of the brightness, so that an empty channel turns grey too as saturation falls to 0.
-CHANNEL_FLOOR = 1e-4
 
 
 class Curve(NamedTuple):
@@ -133,7 +131,7 @@ def _render_colour(
     tone = mix(tone, minimum(brightness * own_gain, 1), keeps_whites * sqrt(minimum(brightness, 1)))
     at_black, at_white = saturations
     saturation = mix(at_black, at_white, tone)
-    tint = [power(maximum(channel, 0) / brightness + CHANNEL_FLOOR, saturation) for channel in rgb]
+    tint = [power(maximum(channel, 0) / brightness, saturation) for channel in rgb]
     tint_brightness = maximum(colour_brightness(tint, MAX_CHANNEL_SHARE), 1e-20)
     # Near white, a colour gives up saturation, and not its hue, to fit.
     headroom = 1 - tone

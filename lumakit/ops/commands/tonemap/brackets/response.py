@@ -26,9 +26,8 @@ USABLE_CODES = (0.025, 0.97)
 SAMPLED_PLACES = 4000
 # A pair with fewer usable values than this tells nothing.
 MIN_SAMPLES = 30
-# The expected error of a sample: in its codes, and in log light whatever its codes.
+# The expected error of a sample's codes.
 CODE_ERROR = 1 / 255
-LOG_ERROR = 0.03
 # Rounds in which samples that do not fit, such as those of moving things, lose their weight.
 ROUNDS = 4
 # Weights against the samples, which together weigh 1 for each expected error: on the correction's bends, on its size,
@@ -133,7 +132,7 @@ def _tint_share(codes: Pixels) -> Pixels:
 
 def _expected_errors(samples: _Samples) -> Pixels:
     from_codes = [_log_light(codes + CODE_ERROR) - _log_light(codes) for codes in (samples.darker, samples.brighter)]
-    return np.sqrt(from_codes[0] ** 2 + from_codes[1] ** 2 + LOG_ERROR**2)
+    return np.hypot(*from_codes)
 
 
 def _fit_response(pairs: Sequence[_Samples], guessed_steps: Pixels) -> Response:
