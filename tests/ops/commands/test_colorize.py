@@ -138,3 +138,52 @@ def test_only_the_strokes_are_found_under_any_rising_tone_curve(photo, curve, fo
     found = find_strokes(*planes, alpha=None) > 0
     assert found[strokes].mean() > 0.5
     assert not found[cv2.dilate(np.uint8(strokes), np.ones((5, 5))) == 0].any()
+
+
+def test_a_thumbnail_with_wide_grey_parts_is_still_a_colour_version(grey):
+    colour = np.dstack([grey] * 3)
+    colour[:, :80] = colour[:, :80] + np.int16([40, -15, -30])
+    result = to_ycc(lumakit.colorize(grey, hints=cv2.resize(colour, (60, 40), interpolation=cv2.INTER_AREA)))
+    assert np.abs(result[:, 120:, 1:] - 128).max() < 3
+
+
+def test_a_rare_glint_in_a_copy_is_no_stroke(photo):
+    dim = photo // 2
+    dim[70:72, 100:102] = 255
+    with pytest.raises(lumakit.LumakitError, match="no strokes"):
+        lumakit.colorize(dim, hints=dim)
+
+
+def test_the_ringing_around_a_white_stroke_in_a_jpeg_is_no_stroke(photo):
+    original = np.dstack([photo[..., 1] // 2] * 3)
+    copy = cv2.line(original.copy(), (10, 13), (50, 45), WHITE, 3)
+    pictures = cv2.imdecode(cv2.imencode(".jpg", copy, [cv2.IMWRITE_JPEG_QUALITY, 30])[1], cv2.IMREAD_COLOR), original
+    found = find_strokes(*(np.stack(rgb_to_ycc(np.moveaxis(rgb, 2, 0) / np.float32(255))) for rgb in pictures), None)
+    assert found[copy[..., 0] < 255].sum() < 10
+
+
+def test_dense_hints_give_the_colours_fine_detail(photo, random):
+    is_hint = np.uint8(255 * (random.random(photo.shape[:2]) < 0.2))
+    result = lumakit.colorize(cv2.cvtColor(photo, cv2.COLOR_RGB2GRAY), hints=np.dstack([photo, is_hint]))
+    assert (to_ycc(result) - to_ycc(photo))[..., 1:].std() < 1.55
+
+
+def test_a_duller_neighbour_of_the_same_hue_is_not_recoloured(random):
+    thing, neighbour = (220, 30, 30), (150, 110, 110)
+    photo = np.uint8(np.repeat([[thing, neighbour, (30, 160, 40), (200, 200, 20), (40, 150, 200)]] * 40, 30, 1))
+    photo += random.integers(0, 5, (40, 150, 1), np.uint8)
+    photo[:2, ::2] = photo[-2:, ::2] = 0  # Or the outer panels would count as bars.
+    hints = np.zeros((40, 150, 4), np.uint8)
+    hints[18:22, 8:20] = (*BLUE, 255)
+    change = np.abs(lumakit.colorize(photo, hints=hints) - np.int16(photo))
+    assert change[5, 15].max() > 30
+    assert change[:, 40:].max() < 3
+
+
+def test_a_moving_thing_leaves_no_trail_of_colour(photo):
+    frames = [np.dstack([photo[:96, :128, 1] // 2] * 3) for _ in range(6)]
+    for index, frame in enumerate(frames):
+        cv2.circle(frame, (30 + 7 * index, 48), 12, (255, 160, 120), cv2.FILLED)
+    greys = [cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames]
+    result = lumakit.colorize(greys, hints=frames[0], hints_kind="colours")[-1]
+    assert np.abs(to_ycc(result) - to_ycc(frames[-1]))[30:66, 10:85, 1:].mean() < 1.6

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 from helpers import cut_out, save_model
+from scipy import ndimage
 
 import lumakit
 from lumakit.ops.commands.intrinsic.highlights import remove_highlights
 from lumakit.ops.commands.intrinsic.params import Intrinsic
+from lumakit.ops.commands.intrinsic.retinex import estimate_shading
+from lumakit.ops.commands.intrinsic.smoothness import smoothness_from_depth
 
 
 def lit_patches():
@@ -122,3 +125,100 @@ def test_a_border_stays_in_the_diffuse_picture_and_the_albedo(photo):
     layers = lumakit.intrinsic(framed, emit="diffuse,albedo,shading")
     np.testing.assert_allclose(layers["diffuse"][:6], 0.9, atol=1e-5)
     np.testing.assert_allclose((layers["albedo"] * layers["shading"][..., None])[:6], 0.9, atol=1e-5)
+
+
+def removed_share(surface, shiny, subject=1, **settings):
+    """Return how much of the largest difference between the two pictures is removed from the shiny one."""
+    surface, shiny = (np.broadcast_to(x, (400, 400, 3)).T.astype(np.float32, order="C") for x in (surface, shiny))
+    mask = np.ones((400, 400), np.float32)
+    return (shiny - remove_highlights(shiny, np.float32(mask * subject), 0 * mask, Intrinsic(**settings))).max() / (
+        shiny - surface
+    ).max()
+
+
+def spot(sigma):
+    y, x = np.mgrid[-200:200, -200:200]
+    return np.exp(-(x**2 + y**2) / (2 * sigma**2))[..., None]
+
+
+@pytest.mark.parametrize(
+    ("height", "subject", "is_sheen"), [(0.12, 1, True), (0.4, 1, False), (0.12, np.arange(400) < 60, False)]
+)
+def test_broad_sheen_is_faint_and_lies_on_the_subject(height, subject, is_sheen):
+    red = np.array([0.55, 0.05, 0.05])
+    removed = removed_share(red, red + height * spot(9), subject, sharp_highlights=0)
+    assert removed > 0.5 if is_sheen else removed < 0.15
+
+
+def test_a_peak_on_pale_skin_stays_unless_it_is_a_white_glint():
+    skin = np.array([0.7, 0.52, 0.45])
+    assert removed_share(skin, skin + 0.12 * spot(2)) < 0.05
+    assert removed_share(skin, np.minimum(skin + 0.8 * spot(2), 1)) > 0.6
+
+
+def test_a_glint_goes_from_a_colour_that_is_clipped_already():
+    red = np.array([1, 0.1, 0.1])
+    assert removed_share(red, np.minimum(red + 0.4 * spot(2), 1)) > 0.5
+
+
+@pytest.mark.parametrize(("surface", "dot"), [((1, 0.1, 0.1), (1, 0.82, 0.82)), ((0.1, 0.09, 0.09), (0.21, 0.2, 0.2))])
+def test_a_nearly_grey_dot_is_not_turned_into_a_dark_one(surface, dot):
+    assert removed_share(surface, np.where(spot(2) > 0.5, dot, surface), threshold=1) < 0.1
+
+
+def test_many_glints_do_not_become_their_hues_usual_paleness():
+    red = np.array([0.6, 0.05, 0.05])
+    glints = np.tile(spot(1.5)[190:210, 190:210], (20, 20, 1))
+    assert removed_share(red, red + 0.15 * glints) > 0.98
+
+
+def test_a_dot_of_another_colour_is_judged_by_its_own_hue():
+    colours = np.where(np.arange(400)[:, None] < 180, (0.3, 0.3, 0.8), (0.5, 0.05, 0.05))
+    assert removed_share(colours, np.where(spot(2) > 0.5, (0.3, 0.3, 0.8), colours)) < 0.1
+
+
+def test_a_patch_of_sheen_with_a_colourless_core_keeps_its_rim_too():
+    red = np.array([0.4, 0.05, 0.05])
+    core = np.minimum(2 * spot(10), 1)
+    shiny = red + core * (0.5 - red) + 0.15 * np.roll(spot(2), 20, 1)
+    assert removed_share(red, shiny) < 0.02
+
+
+def shading_of(light, **settings):
+    planes = np.float32(light).transpose(2, 0, 1).copy()
+    return np.log(estimate_shading(planes, None, None, Intrinsic(**settings)))
+
+
+@pytest.mark.parametrize(
+    ("factors", "to_shading"), [((0.7, 0.7, 0.7), 1), ((0.25, 0.25, 0.25), 0), ((0.5, 0.9, 0.67), 0)]
+)
+def test_a_step_is_shading_unless_it_is_steep_or_changes_the_colour(factors, to_shading):
+    light = np.full((40, 60, 3), 0.4)
+    light[:, 30:] *= factors
+    shading = shading_of(light, flatness=0)
+    assert (shading[20, 35] - shading[20, 25]) / np.log(np.mean(factors)) == pytest.approx(to_shading, abs=0.2)
+
+
+def test_colour_noise_does_not_hide_the_shading(random):
+    _, shading = lit_patches()
+    light = 0.5 * shading[..., None] * np.exp(random.normal(0, 0.06, (120, 160, 3)))
+    assert ndimage.gaussian_filter(shading_of(light, flatness=0) - np.log(shading), 3).std() < 0.1
+
+
+def test_a_black_surround_does_not_leak_into_the_shading():
+    albedo, shading = lit_patches()
+    is_lit = np.pad(np.ones((60, 80), bool), ((30,), (40,)))
+    assert (shading_of(albedo * (shading * is_lit)[..., None]) - np.log(shading))[is_lit].std() < 0.05
+
+
+def test_shading_that_is_finer_than_the_solved_size_is_kept(monkeypatch):
+    monkeypatch.setattr("lumakit.ops.commands.intrinsic.retinex.WORKING_SIDE", 40)
+    ripples = np.tile([0.9, 1.1], (120, 80))
+    assert np.abs(np.diff(shading_of(ripples[..., None] * (0.4, 0.3, 0.2)))).mean() == pytest.approx(0.2, abs=0.02)
+
+
+@pytest.mark.parametrize("shape", [np.sign, np.abs], ids=["step", "crease"])
+def test_shading_may_change_where_the_depth_does(shape):
+    y, x = np.mgrid[-1:1:60j, -1:1:80j]
+    at_edge, on_plane = (smoothness_from_depth(np.float32(z), (60, 80))[0, 30, 40] for z in (shape(x), y))
+    assert at_edge / on_plane < 0.5

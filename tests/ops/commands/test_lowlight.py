@@ -1,4 +1,5 @@
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from helpers import psnr, slow_bilateral
 from scipy import ndimage
 
 import lumakit
+from lumakit.ops.commands.lowlight.exposure import Exposure, expose_locally
 from lumakit.ops.commands.lowlight.grade import HELD_HIGHLIGHT, decode_grade, grade_colour, lower_foot
+from lumakit.ops.commands.lowlight.grading import apply_grade
 from lumakit.ops.filters.colour import linear_to_srgb, srgb_to_linear
 
 
@@ -203,3 +206,36 @@ def test_the_paper_preset_is_algorithm_1(photo, exponents):
     image = (photo[30:78, 50:106] / 255) ** 2 / 2 + 0.01
     found = lumakit.lowlight(np.float32(image), preset="paper", fusion_exponents=exponents)
     np.testing.assert_allclose(found, slow_algorithm_1(image, exponents), atol=2 / 255)
+
+
+def test_the_lowest_codes_get_no_cast():
+    dark = np.full((40, 60, 3), (1, 2, 1), np.uint8)
+    red, green, _ = lumakit.lowlight(dark, restraint=(0.02,)).mean((0, 1))
+    assert green / red < 1.5
+
+
+def test_the_blocks_of_a_black_shade_are_not_lifted(photo):
+    shade = photo // 8
+    shade[:30, :30] = 2
+    assert lumakit.lowlight(np.hstack([shade, photo // 4 + 180]), denoise=0)[5:25, 5:25].max() <= 2
+
+
+def test_a_small_light_in_the_shade_bends_towards_white_without_clipping():
+    image = np.full((3, 40, 40), 0.1, np.float32)
+    image[:, 20, 20], image[:, 20, 30] = 0.2, 0.25
+    result = expose_locally(image, np.full_like(image, 0.1), Exposure(alpha=0.1, gamma=1), "linear")[0, 20]
+    assert result[30] - result[20] > 0.03
+
+
+def test_a_grade_keeps_the_detail_of_highlights():
+    reading = SimpleNamespace(grade=decode_grade([np.log(2), 0, 0, 0, 0, 0]), gain=2, peak=1.25)
+    graded = apply_grade(np.float32([[[0.3, 0.5, 0.6]]] * 3), reading, noise_floor=0)[0, 0]
+    np.testing.assert_allclose(graded, [0.655, 0.94, 1], atol=0.01)
+
+
+def test_the_steps_of_a_codecs_flat_patches_are_softened(random):
+    patches = np.uint8(np.kron(random.integers(10, 12, (8, 8)), np.ones((8, 8))))
+    plain, softened = (
+        np.abs(np.diff(np.int16(lumakit.lowlight(patches, restraint=(0.05,), denoise=amount)))) for amount in (0, 4)
+    )
+    assert softened[:, 7::8].mean() / plain[:, 7::8].mean() < 0.8

@@ -4,6 +4,7 @@ import pytest
 import lumakit
 from lumakit.ops.analysis.depth import defer_nearness
 from lumakit.ops.commands.intrinsic import splitter
+from lumakit.ops.commands.material.surface import drape_texture, estimate_slopes
 
 BLUE_TEXTURE = np.full((8, 8, 3), (32, 64, 192), np.uint8)
 
@@ -58,3 +59,42 @@ def test_a_frame_moves_the_average_of_nearness_once(stage, monkeypatch):
     monkeypatch.setattr(splitter, "defer_nearness", lambda *arguments: calls.append(1) or defer_nearness(*arguments))
     lumakit.material(stage.clip(frames=2), depth=stage.distance, texture=BLUE_TEXTURE, translucency=0.5)
     assert len(calls) == 2
+
+
+def test_a_new_colour_keeps_the_marks_faintly():
+    photo = np.full((60, 80, 3), (0.02, 0.03, 0.02), np.float32)
+    photo[28:32, 30:50] = 0.9, 0.6, 0.9
+    result = lumakit.material(photo, linear=True, colour="#404040", gloss=0)[..., 1]
+    assert result[30, 40] / result[10, 40] == pytest.approx(2.4, abs=0.5)
+
+
+def test_a_colour_that_is_brightened_beyond_white_pales_and_keeps_its_shape():
+    ramp = np.linspace(0.2, 0.6, 80)[:, None] * (1, 0.1, 0.1) * np.ones((20, 1, 1))
+    red, green, _ = lumakit.material(np.float32(ramp), linear=True, lightness=3)[10].T
+    assert red[40] - red[30] > 0.01
+    assert green[-1] / red[-1] > 0.25
+
+
+def test_glass_keeps_a_tint_and_some_shading():
+    photo = np.full((80, 80, 3), 0.3, np.float32)
+    photo[20:60, 20:60] = np.linspace(0.3, 1, 40)[:, None] * (0.6, 0.1, 0.1)
+    glass = lumakit.material(photo, linear=True, mask=np.float32(photo[..., 1] < 0.2), translucency=1)[40]
+    assert glass[40, 0] / glass[40, 1] == pytest.approx(6**0.3, rel=0.1)
+    assert glass[52, 0] / glass[28, 0] > 1.15
+
+
+@pytest.mark.parametrize("bump", ["mask", "shading"])
+def test_without_depth_the_mask_and_the_shading_give_the_slope(bump):
+    flat = np.ones((60, 90), np.float32)
+    step = flat * np.float32(np.where(np.arange(90) < 45, 0.2, 1))
+    mask, shading = (step, flat) if bump == "mask" else (flat, step)
+    across, down = estimate_slopes(splitter.Surface(flat, shading), mask)[:, 30, 45]
+    assert across > 0.3
+    assert down == pytest.approx(0, abs=1e-4)
+
+
+def test_a_texture_follows_the_slope():
+    ramp = np.float32(np.tile(np.linspace(0.2, 0.8, 100), (3, 100, 1)))
+    mask = np.ones((100, 100), np.float32)
+    level, sloping = (drape_texture(ramp, mask, np.float32([mask * slope, mask * 0]), 1)[0, 50] for slope in (0, 5))
+    assert sloping[54] == pytest.approx(level[50], abs=1e-3)

@@ -12,6 +12,9 @@ from lumakit.io.clips import open_clip
 from lumakit.io.settings import ReadSettings
 from lumakit.ops.analysis.panorama import is_panorama
 from lumakit.ops.commands.tonemap.decomposition import solve_base_layer
+from lumakit.ops.commands.tonemap.op import tonemap
+from lumakit.ops.commands.tonemap.params import Tonemap
+from lumakit.ops.filters.colour import convert_encoding, linear_to_srgb, luminance_of, srgb_to_linear
 from lumakit.ops.kernels.arrays import to_host
 
 # The published λ1 and λ2, and the factor on the penalty ρ in each round.
@@ -279,3 +282,91 @@ def test_an_exr_that_calls_itself_a_panorama_is_one_whatever_its_shape(here, say
     with open_clip("in.exr", (), ReadSettings()) as clip:
         scene = frame_to_scene(next(clip.frames), device=None)
     assert is_panorama(scene, scene.image[0]) == says_so
+
+
+def test_colours_lose_a_little_strength_with_their_contrast():
+    def strength(light_range):
+        light = np.geomspace(1, light_range, 200)[:, None] * (1.3, 1, 0.7) * np.ones((20, 1, 1))
+        red, _, blue = srgb_to_linear(lumakit.tonemap(np.float32(light))[10, 100])
+        return np.log(red / blue) / np.log(1.3 / 0.7)
+
+    assert strength(2) == pytest.approx(1, abs=0.01)
+    assert strength(1e4) == pytest.approx(0.85, abs=0.03)
+
+
+def test_a_strong_colour_is_metered_as_it_is_shown(table):
+    result = srgb_to_linear(lumakit.tonemap(table * np.float32([1, 0.4, 1])))
+    assert linear_to_srgb(luminance_of(result.T)).mean() == pytest.approx(0.45, abs=0.02)
+
+
+def test_a_nights_curve_is_steeper(landscape):
+    day, night = (lumakit.tonemap(scene) for scene in (landscape, add_points(landscape, (160, 300), 300)))
+    assert np.median(night[:140]) / np.median(night[160:]) / (np.median(day[:140]) / np.median(day[160:])) > 1.2
+
+
+def test_fog_gains_some_contrast_but_stays_fog():
+    result = srgb_to_linear(lumakit.tonemap(np.float32(np.tile(np.geomspace(1, 1.5, 200), (20, 1))), detail=0))
+    assert np.log(result[10, 180] / result[10, 20]) / np.log(1.5**0.8) == pytest.approx(1.3, abs=0.15)
+
+
+def test_the_deepest_shadows_are_not_left_milky(table):
+    assert np.quantile(lumakit.tonemap(table * np.geomspace(1, 300, 226, dtype=np.float32)[:, None]), 0.01) < 0.007
+
+
+@pytest.mark.parametrize(
+    ("depth", "linear", "gain"), [(0.02, True, 1.2), (0.2, True, 2.8), (1.2, True, 2), (0.2, False, 1.2)]
+)
+def test_texture_is_raised_more_than_grain_edges_or_a_finished_picture(depth, linear, gain):
+    light = np.full((64, 96), 0.2, np.float32)
+    light[4::8, 4::8] *= np.exp(-depth)
+    picture = light if linear else linear_to_srgb(light)
+    plain, raised = (srgb_to_linear(lumakit.tonemap(picture, linear=linear, detail=detail)) for detail in (0, 1))
+    assert np.log(raised[28, 28] / raised[24, 24]) / np.log(plain[28, 28] / plain[24, 24]) == pytest.approx(
+        gain, rel=0.1
+    )
+
+
+def test_gravel_in_the_shade_is_not_taken_for_noise(table, random):
+    table[100:] = table.mean() / 10 * random.uniform(0.3, 1.7, (50, 226, 1))
+    assert lumakit.tonemap(table)[105:].mean() > 0.15
+
+
+def map_as_pq(light):
+    codes = convert_encoding(np.ascontiguousarray(light.T), "linear", "pq").T
+    (result,) = tonemap(iter([frame_to_scene(Frame(codes, encoding="pq"), device=None)]), Tonemap())
+    return result.display()
+
+
+@pytest.mark.parametrize(("gain", "mean"), [(0.02, 0.1), (1, 0.45), (8, 0.6)])
+def test_a_graded_hdr_picture_stays_near_its_own_brightness(table, gain, mean):
+    assert map_as_pq(table * np.float32(gain)).mean() == pytest.approx(mean, abs=0.03)
+
+
+def test_the_noise_in_a_photos_black_is_not_raised(photo, random):
+    night = random.integers(0, 3, (200, 300, 3), np.uint8)
+    night[25:175, 40:266] = photo // 2 + 20
+    night[100, :40] = night[100, 266:] = night[:25, 150] = night[175:, 150] = 200  # Or it would count as bars.
+    assert lumakit.tonemap(night, linear=False)[40:90, 8:30].mean() < 1
+
+
+def test_an_ordinary_picture_is_not_darkened_to_make_room_for_highlights(photo):
+    light = photo // 2 + 90
+    assert lumakit.tonemap(light, linear=False).mean() / light.mean() > 0.97
+
+
+def test_the_lights_of_a_graded_night_do_not_turn_grey(table):
+    night = table / 300
+    night[40:110, 60:170] = table[40:110, 60:170] / table.max()
+    assert np.quantile(map_as_pq(night), 0.99) > 0.7
+
+
+def test_chance_among_many_stray_samples_is_not_a_starry_sky():
+    dotted = np.ones((300, 450), np.float32)
+    dotted[3:150:6, 3::12] = dotted[159::6, 3::12] = 2
+    assert lumakit.tonemap(dotted).mean() == pytest.approx(0.45, abs=0.01)
+
+
+def test_a_video_adapts_to_new_light_within_two_seconds(table):
+    small = np.ascontiguousarray(table[::8, ::8])
+    means = lumakit.tonemap([small] + [small * 2] * 50, preset="fast").mean((1, 2, 3))
+    assert abs(means[-1] - means[0]) / (means[1] - means[0]) < 0.28
