@@ -19,11 +19,8 @@ MIN_HD_WIDTH = 1280
 MAX_SD_HEIGHT = 576
 # The codes below are those of ITU-T H.273. These ones state nothing.
 UNTAGGED_CODES = (0, codes.UNSPECIFIED, 3)
-# The curves of BT.709 and its kin, plain gammas and sRGB. They travel with the pixels.
-DISPLAY_TRANSFERS = (1, 4, 5, 6, 7, 11, 12, 13, 14, 15)
-LINEAR_TRANSFER = 8
-# The primaries of PAL, NTSC, SMPTE 240M and EBU 3213. They are so near BT.709 that players take them for it.
-NEAR_709_PRIMARIES = (5, 6, 7, 22)
+# PAL's nominal gamma of 2.8, which players show as any other display curve.
+PAL_TRANSFER = 5
 # Names for those that are refused.
 MATRIX_NAMES = {8: "YCgCo", 10: "BT.2020 with constant luminance", 14: "ICtCp", 15: "IPT"}
 TRANSFER_NAMES = {9: "logarithmic", 10: "logarithmic", 17: "SMPTE 428"}
@@ -55,7 +52,7 @@ class VideoColour:
     @property
     def space(self) -> tuple[Encoding, Primaries]:
         encoding, primaries = codes.codes_to_colour_space(self.transfer, self.primaries)
-        return "linear" if self.transfer == LINEAR_TRANSFER else encoding, primaries
+        return "linear" if self.transfer == codes.TRANSFER_LINEAR else encoding, primaries
 
 
 @dataclass(frozen=True)
@@ -111,10 +108,10 @@ def name_unusable_colours(picture: av.VideoFrame, codec_tag: str, has_own_encodi
     is_known_matrix = matrix in (*UNTAGGED_CODES, *yuv.LUMA_SHARES) and matrix != codes.MATRIX_2020_CONSTANT
     if yuv.is_yuv(picture.format) and not is_known_matrix:
         return f"colour matrix ({MATRIX_NAMES.get(matrix, f'code {matrix}')})"
-    is_known_transfer = transfer in (*UNTAGGED_CODES, *DISPLAY_TRANSFERS, *codes.HDR_TRANSFERS, LINEAR_TRANSFER)
-    if not (is_known_transfer or has_own_encoding):
+    known_transfers = (*codes.ORDINARY_TRANSFERS, *codes.HDR_TRANSFERS, codes.TRANSFER_LINEAR, PAL_TRANSFER)
+    if transfer not in (*UNTAGGED_CODES, *known_transfers) and not has_own_encoding:
         return f"transfer curve ({TRANSFER_NAMES.get(transfer, f'code {transfer}')})"
-    if primaries not in (*UNTAGGED_CODES, *NEAR_709_PRIMARIES, *codes.PRIMARIES):
+    if primaries not in (*UNTAGGED_CODES, *codes.ORDINARY_PRIMARIES, *codes.PRIMARIES):
         return f"primaries ({PRIMARIES_NAMES.get(primaries, f'code {primaries}')})"
     return None
 

@@ -69,7 +69,7 @@ class VideoWriter:
         self._tracks: CarriedTracks | None = None
         self._reformatter = VideoReformatter()
         self._frame_count = 0
-        # A picture waits for the next one, since the last is encoded differently.
+        # In an MP4 of uneven times, a picture waits for the next one, since the last is encoded differently.
         self._held: av.VideoFrame | None = None
         self._first_time = Fraction(0)
         self._is_uneven = False
@@ -89,14 +89,17 @@ class VideoWriter:
         self._frame_count += 1
         if self._held:
             self._encode(self._held)
-        self._held = picture
+        is_held = self._container in ("mp4", "mov") and (self._is_uneven or self._is_last_uneven)
+        self._held = picture if is_held else None
+        if not is_held:
+            self._encode(picture)
 
     def finish(self) -> None:
-        assert self._muxer is not None and self._held is not None
-        if self._container in ("mp4", "mov") and (self._is_uneven or self._is_last_uneven):
-            # These state the duration of the frame that is decoded last, and a key frame is not decoded early.
+        assert self._muxer is not None
+        if self._held:
+            # MP4 states the duration of the frame that is decoded last, and a key frame is not decoded early.
             self._held.pict_type = PictureType.I
-        self._encode(self._held)
+            self._encode(self._held)
         self._encode(None)
         if self._tracks:
             self._tracks.finish()
