@@ -17,6 +17,15 @@ from lumakit.io.models import registry
 
 pytestmark = pytest.mark.usefixtures("inbox")
 COPY = ("lowlight", "--strength", 0)
+# A program that joins the console of the process with the given number, and sends Ctrl-C to all but itself there.
+PRESS_CTRL_C = """
+import ctypes, sys
+windows = ctypes.windll.kernel32
+windows.FreeConsole()
+assert windows.AttachConsole(int(sys.argv[1]))
+windows.SetConsoleCtrlHandler(None, True)
+assert windows.GenerateConsoleCtrlEvent(0, 0)
+"""
 
 
 def list_public_names(file):
@@ -108,10 +117,10 @@ def test_an_output_that_another_program_holds_is_left_alone():
 
 @pytest.fixture
 def start_long_run():
-    """Starts a run of minutes in a process group of its own, and waits until it writes."""
+    """Starts a run of minutes in a process group or a console of its own, and waits until it writes."""
     Path("out").mkdir()
     Path("out/a.mp4").write_text("old")
-    group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if sys.platform == "win32" else {"process_group": 0}
+    group = {"creationflags": subprocess.CREATE_NO_WINDOW} if sys.platform == "win32" else {"process_group": 0}
     started = []
 
     def start(source):
@@ -130,7 +139,7 @@ def start_long_run():
 def test_an_interrupt_from_the_keyboard_leaves_only_the_old_output(source, start_long_run):
     process = start_long_run(source)
     if sys.platform == "win32":
-        process.send_signal(signal.CTRL_BREAK_EVENT)  # Ctrl-C cannot be sent to one group alone.
+        subprocess.run([sys.executable, "-c", PRESS_CTRL_C, str(process.pid)], check=True)
         assert process.wait(30) == 0xC000013A
     else:
         os.killpg(process.pid, signal.SIGINT)

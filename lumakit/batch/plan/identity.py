@@ -43,7 +43,7 @@ def make_file_identifier() -> FileIdentifier:
             if existing == os.path.dirname(existing):  # There is no such drive.
                 return existing, real, True
             existing = os.path.dirname(existing)
-        return identify(existing), os.path.relpath(real, existing), ignores_case(existing)
+        return identify(existing), real.removeprefix(existing), ignores_case(existing)
 
     @cache
     def identify(path: str) -> Hashable:
