@@ -23,7 +23,7 @@ from lumakit.io.av_frames import squeeze_grey
 from lumakit.ops import kernels
 from lumakit.ops.declare import Op
 from lumakit.ops.kernels.cpu import threads
-from lumakit.ops.scene import Scene
+from lumakit.ops.scene import Scene, Stage
 from lumakit.roles import ModelRole, SideInput
 
 PictureOrClip: TypeAlias = Pixels | Sequence[Pixels]
@@ -63,9 +63,9 @@ def _layer_to_array(scene: Scene, name: str, op: Op, dtype: DTypeLike) -> Pixels
         return squeeze_grey(kernels.to_pixels(planes, "float32"))
     if is_stack(scene, name):
         return np.stack([_layer_to_array(part, name, op, dtype) for part in split_stack(scene, name)])
-    if scene.rendered:
+    if scene.is_tone_mapped:
         # A file would get integers here. An array stays float, on the sRGB curve.
-        scene = replace(scene, frame=replace(scene.frame, encoding="srgb"), rendered=False)
+        scene = replace(scene, frame=replace(scene.frame, encoding="srgb"), stage=Stage.EDITED)
     frame = render_layer(scene, name, ARRAY_FORMAT, op.adds_colour)
     return squeeze_grey(frame.pixels).astype(dtype, copy=False)
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Protocol
 
-from lumakit.frame import Encoding, Frame, Pixels, Primaries
+from lumakit.frame import BT709, Encoding, Frame, Pixels, Primaries
 from lumakit.ops import kernels
 from lumakit.ops.filters.colour import convert_encoding, luma
 from lumakit.ops.findings import Findings
@@ -49,6 +50,14 @@ class Layer:
         return compute(self.picture)
 
 
+class Stage(Enum):
+    """How far a scene's picture has come from its frame."""
+
+    AS_STORED = auto()  # The frame's integers still hold it: nothing has mended, resized or edited it.
+    EDITED = auto()
+    TONE_MAPPED = auto()  # It has become an ordinary picture, whatever range and colours the frame has.
+
+
 @dataclass(frozen=True)
 class Scene:
     """One frame on its way through the ops. `picture` is three planes of RGB in `encoding`, with white at 1."""
@@ -61,10 +70,7 @@ class Scene:
     alpha: Array | None = None
     # The frame with its bars, if it has any. `frame` and all else here hold only the active area between them.
     uncropped: Frame | None = None
-    # Whether `frame` still holds the picture, in integers: nothing has mended, resized or edited it.
-    is_unedited: bool = False
-    # Whether an HDR input has become an ordinary picture.
-    rendered: bool = False
+    stage: Stage = Stage.EDITED
     # Whether more frames may follow.
     moving: bool = False
     sides: Mapping[SideInput, Frame] = field(default_factory=dict)
@@ -84,9 +90,13 @@ class Scene:
         return self.picture.device if is_tensor(self.picture) else None
 
     @property
+    def is_tone_mapped(self) -> bool:
+        return self.stage is Stage.TONE_MAPPED
+
+    @property
     def is_hdr(self) -> bool:
         """Whether the input is PQ or HLG, and the picture still has that range."""
-        return self.frame.encoding in ("pq", "hlg") and not self.rendered
+        return self.frame.encoding in ("pq", "hlg") and not self.is_tone_mapped
 
     @property
     def guide_is_input(self) -> bool:
@@ -113,14 +123,20 @@ class Scene:
         return compute(self.deferred("linear"))
 
     def with_image(self, image: Picture, encoding: Encoding, **layers: Layer) -> "Scene":
-        return replace(self, picture=image, encoding=encoding, is_unedited=False, layers={**self.layers, **layers})
+        stage = self.stage if self.is_tone_mapped else Stage.EDITED
+        return replace(self, picture=image, encoding=encoding, stage=stage, layers={**self.layers, **layers})
+
+    def with_tone_mapped(self, image: Picture) -> "Scene":
+        """The scene with an ordinary picture in sRGB."""
+        return replace(self, picture=image, encoding="srgb", primaries=BT709, stage=Stage.TONE_MAPPED)
 
     def with_layers(self, **layers: Layer) -> "Scene":
         return self.with_image(self.picture, self.encoding, **layers)
 
     def without_planes(self) -> "Scene":
         """The same scene for an op that holds many. An unedited picture is converted again when it is next read."""
-        return replace(self, picture=_defer_frame(self.frame)) if self.is_unedited and self.device is None else self
+        can_read_again = self.stage is Stage.AS_STORED and self.device is None
+        return replace(self, picture=_defer_frame(self.frame)) if can_read_again else self
 
     def side_picture(self, name: SideInput) -> tuple[Array, Array | None]:
         """A side input at its own size: display-encoded RGB, and its alpha if it has one."""

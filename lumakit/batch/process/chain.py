@@ -27,7 +27,7 @@ from lumakit.ops.kernels.deferred import compute, defer
 from lumakit.ops.kernels.fuse import planewise
 from lumakit.ops.kernels.maths import clip, where
 from lumakit.ops.kernels.types import Device, Value
-from lumakit.ops.scene import Network, Scene, frame_to_picture
+from lumakit.ops.scene import Network, Scene, Stage, frame_to_picture
 from lumakit.roles import ModelRole, SideInput
 
 # Just under the largest float32. NaN and infinity both fail a comparison with it.
@@ -81,8 +81,8 @@ def frame_to_scene(frame: Frame, device: Device, will_edit: bool = True, max_siz
         image = kernels.resize(image, size)
         if alpha is not None:
             alpha = kernels.resize(alpha, size)
-    is_unedited = image is converted and not frame.is_float
-    return Scene(image, frame.encoding, frame.primaries, frame, alpha, is_unedited=is_unedited)
+    stage = Stage.AS_STORED if image is converted and not frame.is_float else Stage.EDITED
+    return Scene(image, frame.encoding, frame.primaries, frame, alpha, stage=stage)
 
 
 def _drop_idle_steps(steps: Iterable[Step], wanted: frozenset[str]) -> list[Step]:

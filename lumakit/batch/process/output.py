@@ -104,7 +104,7 @@ class Output:
         if self.is_video and not self.format.hdr and first.is_hdr:
             remedy = ".mkv with --codec ffv1 keeps it"
             log.warning("%s: this video cannot hold HDR, so highlights are rolled off; %s", name, remedy)
-        elif self.is_video and not self.format.hdr and first.primaries != BT709 and not first.rendered:
+        elif self.is_video and not self.format.hdr and first.primaries != BT709 and not first.is_tone_mapped:
             log.warning("%s: this video cannot hold wide colours, so they become BT.709; .mkv keeps them", name)
         if video and not self.is_video:
             lost = ["sound"] if video.container.streams.audio else []

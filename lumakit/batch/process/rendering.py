@@ -64,7 +64,7 @@ def _roll_off_highlights(linear: Values) -> Values:
 
 def _choose_pixel_type(scene: Scene, layer: Layer, output_format: Format) -> PixelType:
     """Keep the input's precision where the format allows, and give measurements all that it has."""
-    stays_float = scene.frame.is_float and not (scene.rendered and layer.encoding)
+    stays_float = scene.frame.is_float and not (scene.is_tone_mapped and layer.encoding)
     if output_format.floats == "always" or (output_format.floats == "optional" and (stays_float or layer.measured)):
         return "float32"
     input_is_deep = scene.frame.pixels.dtype != np.uint8
@@ -78,7 +78,7 @@ def _choose_encoding(scene: Scene, layer: Layer, output_format: Format, pixel_ty
         # Floats are taken for linear light unless a profile says otherwise.
         loses_profile = original.metadata.icc and not output_format.profile
         return "linear" if output_format.floats == "always" or loses_profile or layer.measured else original.encoding
-    if scene.rendered or layer.scale != 1 or original.is_light:
+    if scene.is_tone_mapped or layer.scale != 1 or original.is_light:
         return "srgb"
     return original.encoding if output_format.hdr or (original.encoding, pixel_type) == ("linear", "uint16") else "srgb"
 
@@ -87,7 +87,7 @@ def _choose_profile(scene: Scene, output_format: Format, encoding: Encoding) -> 
     original = scene.frame
     if original.is_light and original.metadata.icc and output_format.profile and encoding == "linear":
         return _Profile.KEPT
-    if original.is_light or (scene.rendered and original.encoding != "srgb"):
+    if original.is_light or (scene.is_tone_mapped and original.encoding != "srgb"):
         return _Profile.DROPPED
     return _Profile.APPLIED if original.metadata.icc and not output_format.profile else _Profile.KEPT
 

@@ -3,9 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
-from lumakit.frame import BT709
 from lumakit.ops.analysis.panorama import is_panorama
 from lumakit.ops.analysis.shots import ShotAverage
 from lumakit.ops.commands.tonemap.compression import compress_layers
@@ -46,7 +44,7 @@ def tonemap(scenes: Iterator[Scene], params: Tonemap) -> Iterator[Scene]:
         if scene.wanted & {"base", "detail"}:
             whole, _, base = compute(planes)
             scene = scene.with_layers(base=Layer(base), detail=Layer(whole - base, scale=DETAIL_VIEW_GAIN, offset=0.5))
-        yield replace(scene.with_image(image, "srgb"), primaries=BT709, rendered=True)
+        yield scene.with_tone_mapped(image)
 
 
 def _map_naturally(light: Light, params: Tonemap, shot_average: ShotAverage) -> tuple[Picture, Picture]:
