@@ -1,20 +1,38 @@
-"""Choosing the gain map that a finished picture is written with: the input's own, a new one, or none."""
+"""What a job does with gain maps: it applies the input's, and writes that one, a new one or none."""
 
 import logging
 from dataclasses import replace
 from itertools import takewhile
 
+import numpy as np
+
 from lumakit.batch.jobs import Recipe
 from lumakit.frame import Frame, GainMap
 from lumakit.io.formats import Format
-from lumakit.ops.filters.colour import convert_encoding
-from lumakit.ops.filters.gain_maps import make_gain_map, refit_gain_map, scale_gain_map
-from lumakit.ops.kernels.deferred import Picture, defer
+from lumakit.io.metadata import icc
+from lumakit.ops.filters.colour import convert_encoding, convert_primaries
+from lumakit.ops.filters.gain_maps import apply_gain_map, make_gain_map, refit_gain_map, scale_gain_map
+from lumakit.ops.kernels.arrays import stack_planes, to_host
+from lumakit.ops.kernels.deferred import Picture, compute, defer
 from lumakit.ops.kernels.types import Device
 from lumakit.ops.scene import Scene, frame_to_picture
 from lumakit.roles import SideInput
 
 log = logging.getLogger(__name__)
+
+
+def apply_own_gain_map(frame: Frame) -> Frame:
+    """The frame's full HDR picture. The map stays with it, as a sign that it was read."""
+    gain_map = frame.gain_map
+    if gain_map is None:
+        return frame
+    image, alpha = frame_to_picture(frame, device=None)
+    primaries = icc.read_primaries(gain_map.icc) if gain_map.icc else icc.find_primaries(frame)
+    light = defer(convert_encoding, image, frame.encoding, "linear")
+    light = defer(convert_primaries, light, icc.find_primaries(frame), primaries)
+    hdr = compute(apply_gain_map(light, gain_map))
+    pixels = np.moveaxis(to_host(hdr if alpha is None else stack_planes(hdr, alpha)), 0, 2)
+    return icc.retag_as_linear(replace(frame, pixels=pixels), primaries)
 
 
 def attach_gain_map(written: Frame, scene: Scene, recipe: Recipe, output_format: Format, name: str) -> Frame:

@@ -6,22 +6,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from lumakit.batch.jobs import Job, Recipe
+from lumakit.batch.process.gain_maps import apply_own_gain_map
 from lumakit.errors import FileError
-from lumakit.frame import Frame, Primaries
+from lumakit.frame import Frame
 from lumakit.io import formats
 from lumakit.io.clips import Clip, format_size, open_clip, turn_like
 from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.metadata.capture import read_capture
-from lumakit.io.metadata.icc import read_primaries, remove_colour_space
+from lumakit.io.metadata.icc import find_primaries, retag_as_linear
 from lumakit.io.settings import ReadSettings
-from lumakit.ops.filters.colour import convert_encoding, convert_primaries
-from lumakit.ops.filters.gain_maps import apply_gain_map
-from lumakit.ops.kernels.arrays import stack_planes, to_host
-from lumakit.ops.kernels.deferred import compute, defer
-from lumakit.ops.scene import frame_to_picture
 
 
 @contextmanager
@@ -37,32 +31,8 @@ def open_source(job: Job, recipe: Recipe, settings: ReadSettings) -> Iterator[Cl
         settings = replace(settings, raw_white="unclipped")
     with open_clip(source.path, source.members, settings) as clip:
         if recipe.takes_linear:
-            clip.frames = map(_apply_own_gain_map, clip.frames)
+            clip.frames = map(apply_own_gain_map, clip.frames)
         yield clip
-
-
-def _find_primaries(frame: Frame) -> Primaries:
-    return read_primaries(frame.metadata.icc) if frame.metadata.icc else frame.primaries
-
-
-def _retag_as_linear(frame: Frame, primaries: Primaries) -> Frame:
-    """The profile described display values. Of all that it said, only the primaries hold for the light."""
-    metadata = replace(remove_colour_space(frame.metadata), gamma=None)
-    return replace(frame, encoding="linear", primaries=primaries, metadata=metadata)
-
-
-def _apply_own_gain_map(frame: Frame) -> Frame:
-    """The frame's full HDR picture. The map stays with it, as a sign that it was read."""
-    gain_map = frame.gain_map
-    if gain_map is None:
-        return frame
-    image, alpha = frame_to_picture(frame, device=None)
-    primaries = read_primaries(gain_map.icc) if gain_map.icc else _find_primaries(frame)
-    light = defer(convert_encoding, image, frame.encoding, "linear")
-    light = defer(convert_primaries, light, _find_primaries(frame), primaries)
-    hdr = compute(apply_gain_map(light, gain_map))
-    pixels = np.moveaxis(to_host(hdr if alpha is None else stack_planes(hdr, alpha)), 0, 2)
-    return _retag_as_linear(replace(frame, pixels=pixels), primaries)
 
 
 def _read_exposure(path: str, settings: ReadSettings) -> Frame:
@@ -93,7 +63,7 @@ def _merge_files(paths: Sequence[str], settings: ReadSettings) -> Frame:
         sizes = ", ".join(f"{path} is {format_size(frame.size)}" for path, frame in zip(paths, frames, strict=True))
         raise FileError(paths[0], f"the pictures of a bracket must have one size, but {sizes}")
     merged = merge_bracket(frames, _list_stated_exposures(frames), paths[0])
-    return _retag_as_linear(merged, _find_primaries(merged))
+    return retag_as_linear(merged, find_primaries(merged))
 
 
 def _read_bracket(paths: Sequence[str], settings: ReadSettings) -> Iterator[Frame]:

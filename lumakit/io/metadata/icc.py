@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image, ImageCms
 
-from lumakit.frame import BT709, Metadata, Pixels, Primaries, are_usable
+from lumakit.frame import BT709, Frame, Metadata, Pixels, Primaries, are_usable
 from lumakit.io.metadata.exif import mark_as_srgb
 
 # Where a profile's header names the colour space of the pixels that it describes.
@@ -99,6 +99,16 @@ def _build_profile(kind: str, **options: object) -> bytes:
 def remove_colour_space(metadata: Metadata) -> Metadata:
     """The metadata for pixels that are now sRGB: no profile, and no mark in the EXIF that would stand in for one."""
     return replace(metadata, icc=None, exif=mark_as_srgb(metadata.exif) if metadata.exif else None)
+
+
+def find_primaries(frame: Frame) -> Primaries:
+    return read_primaries(frame.metadata.icc) if frame.metadata.icc else frame.primaries
+
+
+def retag_as_linear(frame: Frame, primaries: Primaries) -> Frame:
+    """The profile described display values. Of all that it said, only the primaries hold for the light."""
+    metadata = replace(remove_colour_space(frame.metadata), gamma=None)
+    return replace(frame, encoding="linear", primaries=primaries, metadata=metadata)
 
 
 def convert_to_srgb(values: Pixels, icc: bytes) -> Pixels:
