@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Loss
+from lumakit.io.colour_codes import HDR_ENCODINGS
 from lumakit.io.image import exr, gain_map, gif, heif, jpeg, jxl, netpbm, npy, png, radiance, raw, tiff, webp_bmp
 from lumakit.io.image.cut_off import refuse_if_cut_off
 from lumakit.io.image.guards import report_damage
@@ -55,4 +56,6 @@ def _drop_unfit_profile(frame: Frame) -> Frame:
     icc = frame.metadata.icc
     if not icc or (frame.encoding in ("srgb", "linear") and profile_fits(icc, frame.is_grey)):
         return frame
-    return replace(frame, metadata=replace(frame.metadata, icc=None))
+    bare = replace(frame, metadata=replace(frame.metadata, icc=None))
+    is_replaced = frame.encoding in HDR_ENCODINGS or Loss.CMYK in frame.metadata.losses
+    return bare if is_replaced else bare.with_losses(Loss.PROFILE)

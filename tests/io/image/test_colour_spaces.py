@@ -83,6 +83,7 @@ UNREAD = {
     "cut-off profile": lambda: encode(GREEN, "png", icc_profile=ADOBE_RGB[:200]),
     "black profile": lambda: encode(GREEN, "png", icc_profile=without_tag_values(ADOBE_RGB, b"rXYZ", b"gXYZ", b"bXYZ")),
     "profile without red": lambda: encode(GREEN, "png", icc_profile=without_tag_values(ADOBE_RGB, b"rXYZ")),
+    "profile for grey": lambda: encode(GREEN, "png", icc_profile=icc.build_linear_profile(is_grey=True)),
     "PNG chromaticities": lambda: png_with(b"cHRM", bytes(32)),
     "PNG primaries": lambda: png_with(b"cICP", bytes([10, 13, 0, 1])),
     "PNG curve": lambda: png_with(b"cICP", bytes([1, 9, 0, 1])),
