@@ -86,6 +86,11 @@ def listing(folder="."):
     return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if not path.is_dir())
 
 
+def slashed(text):
+    """A path or a message, with forward slashes on every system."""
+    return text.replace(os.sep, "/")
+
+
 def rows(report):
     """Read a --report file."""
     return [json.loads(line) for line in Path(report).read_text().splitlines()]

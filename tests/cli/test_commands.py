@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import listing, load, load_video, psnr, refused, rows, run, save, save_video
+from helpers import listing, load, load_video, on_posix, psnr, refused, rows, run, save, save_video
 
 import lumakit
 from lumakit.ops.catalog import OPS
@@ -22,6 +22,7 @@ def test_a_tree_is_mirrored_in_silence_and_equals_the_api(stage):
     assert np.array_equal(load("out/a.png"), lumakit.lowlight(load("in/a.png"), strength=0.7))
 
 
+@on_posix
 def test_a_bad_file_is_named_and_the_rest_are_done():
     Path("in/0\n.png").write_bytes(Path("in/a.png").read_bytes()[:900])
     assert refused("lowlight", "in", "--report", "r.jsonl") == "lumakit: in/0\\n.png: the file is damaged or cut off"
@@ -80,7 +81,7 @@ def test_help_version_completion_presets_and_doctor():
     assert all(name in overview for name in (*OPS, "run", "measure", "presets", "models", "doctor"))
     assert "does not remove haze" in overview
     assert "not remove camera shake" in overview
-    assert run("--version").stdout.decode() == f"lumakit {lumakit.__version__}\n"
+    assert run("--version").stdout.decode() == f"lumakit {lumakit.__version__}{os.linesep}"
     words = {"_LUMAKIT_COMPLETE": "complete_bash", "COMP_WORDS": "lumakit haze --preset sm", "COMP_CWORD": "3"}
     assert run(env=os.environ | words).stdout.split() == [b"smog"]
     assert b"fog" in run("presets").stdout
@@ -112,7 +113,7 @@ def test_measure_prints_a_table_or_json():
         save(f"out/{name}.bmp", load(f"in/{name}.png") + np.uint8(51))
     words = run("measure", "psnr,dssim", "out", "--reference", "in").stdout.decode().split()
     # Every value is off by 51/255 = 0.2, and -20 log10(0.2) is 13.979.
-    assert words[:5] == ["FILE", "PSNR", "DSSIM", "out/a.bmp", "13.979"]
+    assert words[:5] == ["FILE", "PSNR", "DSSIM", os.path.join("out", "a.bmp"), "13.979"]
     figures = json.loads(run("measure", "matte", "out/a.bmp", "--reference", "in/a.png", "--json").stdout)
     assert list(figures["mean"]) == ["iou", "mcr", "rmse", "mae", "bl", "jsd"]
     assert figures["results"][0]["mae"] == pytest.approx(0.2)

@@ -1,8 +1,11 @@
 import os
 
+from helpers import on_posix
+
 from lumakit.io import staging
 
 
+@on_posix
 def test_the_folder_is_synced_after_the_rename(here, monkeypatch):
     synced = []
     monkeypatch.setattr(

@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from helpers import seeded
+from helpers import on_posix, seeded, slashed
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -31,7 +31,7 @@ def plan(command, names, output=None, emit=(), recursive=False, exclude=(), **si
 
 def plan_outputs(*arguments, **options):
     return [
-        path
+        slashed(path)
         for job in plan(*arguments, **options)
         for target in job.targets
         for path in target.members or [target.path]
@@ -72,7 +72,7 @@ def test_a_folder_passes_over_what_is_hidden_unknown_a_side_input_or_an_output()
         "d/sub/e.z.png",
     )
     jobs = plan("haze", ["d"], "d/out/", recursive=True, depth="{dir}/{stem}.z.png")
-    assert [(job.sides["depth"].path, job.targets[0].path) for job in jobs] == [
+    assert [(slashed(job.sides["depth"].path), slashed(job.targets[0].path)) for job in jobs] == [
         ("d/a.z.png", "d/out/a.jpg"),
         ("d/sub/e.z.png", "d/out/sub/e.PNG"),
     ]
@@ -81,8 +81,8 @@ def test_a_folder_passes_over_what_is_hidden_unknown_a_side_input_or_an_output()
 def test_a_side_folder_is_matched_by_stem_and_a_missing_one_fails_its_own_job():
     touch("d/a.jpg", "d/b.jpg", "maps/a.pfm")
     first, second = plan("haze", ["d"], "o/", depth="maps")
-    assert first.sides["depth"].path == "maps/a.pfm"
-    assert second.problem == "d/b.jpg: --depth maps has no file of the same name"
+    assert slashed(first.sides["depth"].path) == "maps/a.pfm"
+    assert slashed(second.problem) == "d/b.jpg: --depth maps has no file of the same name"
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_names_that_collide_by_a_changed_extension_keep_the_old_one(names, outpu
 
 def test_results_that_kept_an_extension_are_known_as_results_and_as_side_inputs():
     touch("d/a.heic", "d/a.jpg", "d/a.heic.lowlight.jpg", "maps/a.heic.exr", "maps/a.exr")
-    assert [job.sides["depth"].path for job in plan("haze", ["d"], "o/", depth="maps")] == [
+    assert [slashed(job.sides["depth"].path) for job in plan("haze", ["d"], "o/", depth="maps")] == [
         "maps/a.heic.exr",
         "maps/a.exr",
     ]
@@ -154,7 +154,6 @@ def test_for_stabilize_a_folder_is_one_clip_in_natural_order():
     ("names", "output", "options", "cause"),
     [
         (["d"], "d/", {}, "it is an input"),
-        (["d/a.png"], "link.png", {}, "it is an input"),
         (["d/a.png"], "hard.png", {}, "it is an input"),
         (["d/a.png"], "d/b.png", {"mask": "d/b.png"}, "it is an input"),
         (["d/1.png"], "d/%d.png", {}, "it is an input"),
@@ -163,20 +162,32 @@ def test_for_stabilize_a_folder_is_one_clip_in_natural_order():
         (["d/a.png"], "{name}.png", {}, "unknown field"),
         (["d/a.png"], "a.jgp", {}, "cannot write .jgp"),
         (["d/a.png"], "-", {}, "needs --format"),
-        (["d/a.png"], "/dev/stdout", {}, "needs --format"),
-        (["d/a.png"], "stderr.png", {}, "standard error is for messages"),
-        (["d/a.png"], "closed.png", {}, "this file descriptor is not open"),
-        (["d/a.png", "e/a.png"], "o/", {}, "o/a.png: both"),
+        (["d/a.png", "e/a.png"], "o/", {}, "a.png: both"),
     ],
 )
 def test_what_would_harm_a_file_or_makes_no_sense_is_refused_before_any_work(names, output, options, cause):
     touch("d/a.png", "d/b.png", "d/1.png")
-    os.symlink("d/a.png", "link.png")
     os.link("d/a.png", "hard.png")
-    os.symlink("/dev/stderr", "stderr.png")
-    os.symlink("/dev/fd/999", "closed.png")
     with pytest.raises(UsageError, match=cause):
         plan("skyrefine", names, output, **options)
+
+
+@on_posix
+@pytest.mark.parametrize(
+    ("target", "cause"),
+    [
+        ("a.png", "it is an input"),
+        ("/dev/stderr", "standard error is for messages"),
+        ("/dev/fd/999", "this file descriptor is not open"),
+    ],
+)
+def test_a_link_is_refused_for_what_it_leads_to(target, cause):
+    touch("a.png")
+    os.symlink(target, "link.png")
+    with pytest.raises(UsageError, match=cause):
+        plan("skyrefine", ["a.png"], "link.png")
+    with pytest.raises(UsageError, match="needs --format"):
+        plan("skyrefine", ["a.png"], "/dev/stdout")
 
 
 @seeded
@@ -188,7 +199,7 @@ def test_text_and_names_pass_through_a_template_unchanged(text, stem):
 @seeded
 @given(NAMES, st.integers(0, 10**6))
 def test_only_the_field_of_a_pattern_is_numbered(folder, number):
-    assert numbering.frame_path(f"{folder}/50%_%04d.png", number) == f"{folder}/50%_{number:04}.png"
+    assert slashed(numbering.frame_path(f"./{folder}/50%_%04d.png", number)) == f"./{folder}/50%_{number:04}.png"
 
 
 TEMPLATE_PARTS = st.sampled_from(["{stem}", "{ext}", "{dir}", "{layer}", "%d", "%03d", ".png", *"{}%/.a-"])

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, load, load_video, refused, run, save_video
+from helpers import COMMAND, load, load_video, on_posix, refused, run, save_video
 
 from lumakit.batch.jobs import Job, Source, Target
 from lumakit.batch.schedule import reports
@@ -41,7 +41,10 @@ def test_make_reads_a_name_as_that_name(name):
     assert make() == "remade\n"
 
 
-@pytest.mark.parametrize("name", ["a;b", "k=v", "p|q", "t\tu", "a\nb", "a\\", "lib(a)", "~/a", "./.IGNORE", "export"])
+@pytest.mark.parametrize(
+    "name",
+    ["a;b", "k=v", "p|q", "t\tu", "a\nb", pytest.param("a\\", marks=on_posix), "lib(a)", "~/a", "./.IGNORE", "export"],
+)
 def test_a_name_that_make_would_misread_is_refused(name):
     with pytest.raises(UsageError, match="make would misread"):
         reports.check_names_for_make([make_job(name)], [])
@@ -57,6 +60,7 @@ def append_to(path, *arguments):
     return added
 
 
+@on_posix
 def test_a_report_and_a_depfile_are_appended_to_standard_output():
     assert json.loads(append_to("log", "in/a.png", "-o", "a.png", "--report", "/dev/stdout"))["status"] == "done"
     assert append_to("log", "in/a.png", "-o", "a.png", "--depfile", "-").startswith(b"a.png: in/a.png")
@@ -64,6 +68,7 @@ def test_a_report_and_a_depfile_are_appended_to_standard_output():
     assert "would be written there" in line
 
 
+@on_posix
 def test_a_video_that_is_appended_to_standard_output_is_whole(stage):
     save_video("v.nut", stage.clip(frames=3))
     os.symlink("/dev/stdout", "link.mp4")
@@ -71,6 +76,7 @@ def test_a_video_that_is_appended_to_standard_output_is_whole(stage):
     assert len(load_video("v.mp4")) == 3
 
 
+@on_posix
 def test_another_descriptor_is_appended_to_as_well():
     with open("log", "ab", buffering=0) as file:
         file.write(b"x")
