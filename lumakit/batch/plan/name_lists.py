@@ -7,6 +7,7 @@ A misread list must never name a file that its writer did not mean. UTF-16 taken
 import codecs
 import logging
 import os
+import string
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -45,7 +46,7 @@ def _find_unmarked_wide_encoding(data: bytes) -> str | None:
         return None
 
     def count_ascii(encoding: str) -> int:
-        return sum(" " <= character <= "~" for character in data[:SAMPLE_BYTES].decode(encoding, "replace"))
+        return sum(character in string.printable for character in data[:SAMPLE_BYTES].decode(encoding, "replace"))
 
     return max(WIDE_ENCODINGS, key=count_ascii)
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from helpers import seeded
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from lumakit.batch.plan.name_lists import parse_name_list, read_name_list
@@ -21,6 +21,7 @@ NAMES = st.text("ab ./-é写一\x0c\u2028", max_size=8).map(lambda stem: f"{stem
     st.sampled_from(["\n", "\r\n", "\r", "\0"]),
     st.booleans(),
 )
+@example([], "utf-16-le", "\r\n", True)
 def test_a_list_gives_its_names_and_no_others(names, encoding, ending, ends_last_name):
     text = ending.join(names) + ending * ends_last_name
     assert parse_name_list(text.encode(encoding), "list") == names
