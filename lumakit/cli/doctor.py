@@ -17,10 +17,8 @@ from lumakit.cli.sample_scene import SampleScene, every_call, usual_call
 from lumakit.frame import BT2020, Frame, Pixels
 from lumakit.io import formats, yuv420
 from lumakit.io.colour_codes import LIMITED_RANGE, MATRIX_709
-from lumakit.io.image import decoders, encoders
 from lumakit.io.models import registry
 from lumakit.io.models.runtime import load_network
-from lumakit.io.settings import ReadSettings, WriteSettings
 from lumakit.io.video.codecs import ENCODERS
 from lumakit.jit import code_cache
 from lumakit.ops.catalog import OPS
@@ -78,10 +76,8 @@ def print_installation(device_flag: str) -> None:
 
 
 def compile_file_loops() -> None:
-    """Compile what reads JPEG and Radiance pictures, and what reads and writes ordinary video."""
+    """Compile what reads JPEG pictures, and what reads and writes ordinary video."""
     black = np.zeros((*WARM_SIZE, 3), np.uint8)
-    radiance = encoders.encode(Frame(black.astype(np.float32), "linear"), "hdr", WriteSettings())
-    decoders.decode(radiance, "sample", ReadSettings())
     for pixels, format_name in ((black, "yuv420p"), (black.astype(np.uint16), "yuv420p10le")):
         frame = yuv420.rgb_to_frame(pixels, av.VideoFormat(format_name), MATRIX_709, LIMITED_RANGE, yuv420.LEFT)
         yuv420.frame_to_rgb(frame, yuv420.LEFT)

@@ -20,7 +20,7 @@ from lumakit.io.image.cut_off import refuse_if_cut_off
 from lumakit.io.image.signatures import HEAD_BYTES, PictureKind, detect_kind
 from lumakit.io.metadata.orientation import turn_upright
 from lumakit.io.settings import ReadSettings, SizeLimitError
-from lumakit.io.streams import name_input
+from lumakit.io.streams import can_seek, name_input
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -188,7 +188,7 @@ def _read_still(data: bytes, name: str, settings: ReadSettings) -> Iterator[Fram
 
 def _rewind(file: IO[bytes], head: bytes, stack: ExitStack) -> IO[bytes]:
     """The file as it was before `head` was read from it, even if it is a pipe."""
-    if file.seekable():
+    if can_seek(file):
         file.seek(-len(head), io.SEEK_CUR)
         return file
     is_mp4 = head[4:8] == b"ftyp"

@@ -119,11 +119,14 @@ def _starts_anew(shots: Sequence["Capture"], index: int) -> bool:
     """Whether the photo at `index` cannot belong to the bracket that all those before it form."""
     run, capture = shots[:index], shots[index]
     # Where the camera metered two photos alike, their exposures differ only because their subjects do.
-    if capture.metered_bias is not None and capture.metered_bias in [shot.metered_bias for shot in run]:
+    twins_in_bias = [shot for shot in run if capture.bias is not None and shot.bias == capture.bias]
+    if capture.is_metered and any(shot.is_metered for shot in twins_in_bias):
         return True
     twin_count = sum(_is_same_exposure(shot, capture) for shot in run)
     if not twin_count:
         return False
+    if len({shot.bias for shot in shots}) > 1:  # The camera notes the step that it aimed for.
+        return bool(twins_in_bias)
     # An exposure comes again where the shutter is at its limit, so it is then the bracket's shortest or longest.
     # Otherwise the next bracket has begun, as it has if its second exposure is this bracket's second too.
     ends = (extreme(run, key=lambda shot: shot.exposure) for extreme in (min, max))

@@ -33,7 +33,7 @@ def import_rawpy(name: str) -> Any:
     try:
         import rawpy
     except ImportError as error:
-        raise FileError(name, "camera raw needs the formats extra: pip install 'lumakit[formats]'") from error
+        raise FileError(name, 'camera raw needs the formats extra: pip install "lumakit[formats]"') from error
     return rawpy
 
 

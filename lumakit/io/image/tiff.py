@@ -14,9 +14,8 @@ from PIL.ExifTags import Base as Tag
 
 from lumakit.errors import FileError
 from lumakit.frame import Frame, Loss, Metadata, Pixels
-from lumakit.io import formats
 from lumakit.io.av_frames import squeeze_grey
-from lumakit.io.image import raw, samples, with_pillow
+from lumakit.io.image import samples, with_pillow
 from lumakit.io.image.guards import DAMAGED, check_value_count, unsupported_error
 from lumakit.io.metadata import exif, icc, ifd, iptc
 from lumakit.io.metadata.accounts import account_for, account_for_primaries, account_for_trailer
@@ -59,8 +58,6 @@ def decode(data: bytes, name: str, settings: ReadSettings) -> Frame:
     tags = exif.read_tags(data)
     if tags is None:
         raise FileError(name, DAMAGED)
-    if Tag.DNGVersion in tags.first or formats.extension_of(name) in formats.RAW:
-        return raw.decode(data, name, settings)
     page, others = _open_main_page(data, name, settings)
     metadata = collect_metadata(tiff_tags_to_metadata(tags), (page.imagewidth, page.imagelength))
     metadata = metadata.with_losses(*_account_for_pages(page, others, tags), *_account_for_colours(tags, metadata))

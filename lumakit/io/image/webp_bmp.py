@@ -66,6 +66,8 @@ def decode_bmp(data: bytes, name: str, settings: ReadSettings) -> Frame:
     has_length = end > image.tile[0].offset
     trailer = data[end:].removesuffix(stored.icc or b"") if has_length else b""
     metadata = collect_metadata(stored.with_losses(*account_for_trailer(trailer)), image.size)
+    if not has_length:
+        data = data[: BMP_LENGTH_FIELD.start] + len(data).to_bytes(4, "little") + data[BMP_LENGTH_FIELD.stop :]
     return with_ffmpeg.decode("bmp", data, settings, metadata)
 
 

@@ -23,14 +23,15 @@ SETUP_TAGS = (Tag.Make, Tag.Model, Tag.BodySerialNumber, Tag.FocalLength, Tag.Ex
 class Capture(NamedTuple):
     """`exposure` is proportional to the light that a scene leaves in the file, and `seconds` is the shutter's time.
 
-    `metered_bias` is the compensation in stops, for a photo that the camera metered by itself. `setup` is the camera,
-    its zoom and the picture's size.
+    `bias` is the compensation in stops, and `is_metered` says that the camera metered this photo by itself. `setup` is
+    the camera, its zoom and the picture's size.
     """
 
     exposure: float
     seconds: float
     time: datetime | None
-    metered_bias: float | None
+    bias: float | None
+    is_metered: bool
     setup: tuple[bytes, ...]
 
 
@@ -50,7 +51,8 @@ def read_capture(block: bytes) -> Capture | None:
         seconds * sensitivity / (tags.reader.read_ratio(entries, Tag.FNumber) or 1) ** 2,
         seconds,
         _read_time(entries),
-        tags.reader.read_ratio(entries, Tag.ExposureBiasValue) if is_metered and has_bias else None,
+        tags.reader.read_ratio(entries, Tag.ExposureBiasValue) if has_bias else None,
+        is_metered,
         tuple(entries[tag].value for tag in SETUP_TAGS if tag in entries),
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from hdr_helpers import EXPOSURES, SCENE, plan, process, save_exposure, stops_off
-from helpers import listing, refused, rows, run
+from helpers import listing, refused, rows, run, slashed
 from PIL.ExifTags import Base as Tag
 from PIL.TiffImagePlugin import IFDRational
 
@@ -37,7 +37,7 @@ def test_runs_follow_natural_order_and_keep_to_their_folder_and_kind():
     jobs = plan("tonemap", ["in"], "out/", brackets=2)
     assert stems(jobs) == ["10+11", "8+9", "8+9", "9b", "a+b"]
     outputs = sorted(job.targets[0].path for job in jobs)
-    assert outputs == ["out/10.jpg", "out/8.jpg", "out/8.nef.jpg", "out/9b.mp4", "out/sub/a.png"]
+    assert list(map(slashed, outputs)) == ["out/10.jpg", "out/8.jpg", "out/8.nef.jpg", "out/9b.mp4", "out/sub/a.png"]
 
 
 @pytest.mark.parametrize("names", [["10.jpg", "11.jpg", "8.jpg", "9.jpg"], ["%d.jpg"]])
@@ -49,7 +49,7 @@ def test_named_files_and_patterns_are_grouped_too(names):
 def test_a_folder_that_does_not_divide_fails_by_itself_and_names_its_files():
     touch(*(f"a/{n}.jpg" for n in range(4)), *(f"b/x{n}.jpg" for n in range(3)))
     bad, good = plan("tonemap", ["a", "b"], "out/", brackets=3)
-    assert bad.problem.startswith("a/0.jpg, 1.jpg, 2.jpg, 3.jpg: 4 pictures do not divide into brackets of 3")
+    assert slashed(bad.problem).startswith("a/0.jpg, 1.jpg, 2.jpg, 3.jpg: 4 pictures do not divide into brackets of 3")
     assert good.problem is None
 
 
@@ -87,6 +87,7 @@ def test_the_radiance_of_a_bracket_is_linear_and_follows_exif(extension):
 
 def merge_raw_files(light, stated_sixtieths):
     """The files are exposed for 1, 5 and 30 sixtieths of a second, whatever their EXIF states."""
+    pytest.importorskip("rawpy")
     Path("in").mkdir()
     for true, stated in zip((1, 5, 30), stated_sixtieths, strict=True):
         tags = [
@@ -125,9 +126,9 @@ def test_the_radiance_of_a_lone_photo_is_its_linear_light():
 def test_mixed_sizes_and_damage_name_the_file():
     save_bracket()
     save_exposure("in/2.jpg", 6, scene=THUMBNAIL)
-    assert "in/1.jpg is 300x200, in/2.jpg is 15x10" in process("tonemap", "in", "out/", brackets=3)
+    assert "in/1.jpg is 300x200, in/2.jpg is 15x10" in slashed(process("tonemap", "in", "out/", brackets=3))
     Path("in/1.jpg").write_bytes(b"")
-    assert "in/1.jpg: the file is empty" in process("tonemap", "in", "out/", brackets=3)
+    assert "in/1.jpg: the file is empty" in slashed(process("tonemap", "in", "out/", brackets=3))
     assert listing("out") == []
 
 
@@ -138,7 +139,7 @@ def test_a_bracket_is_one_job_that_depends_on_all_its_files():
         run("tonemap", "in", "--brackets", 3, "-o", "out/", "--update", "--report", "r", "--depfile", "d")
         return [(row["input"], row["outputs"], row["status"]) for row in rows("r")]
 
-    assert update() == [("in/0.jpg", ["out/0.jpg"], "done")]
+    assert update() == [(os.path.normpath("in/0.jpg"), [os.path.normpath("out/0.jpg")], "done")]
     assert Path("d").read_text().startswith("out/0.jpg: in/0.jpg in/1.jpg in/2.jpg\n")
     assert update()[0][2] == "skipped"
     os.utime("in/2.jpg", (1, 1))

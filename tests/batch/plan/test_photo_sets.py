@@ -10,6 +10,7 @@ from hdr_helpers import EXPOSURES, SCENE, plan, process, save_exposure, shoot, s
 from helpers import save
 from PIL import Image
 from PIL.ExifTags import Base as Tag
+from PIL.TiffImagePlugin import IFDRational
 from raw_helpers import make_dng, to_counts
 
 import lumakit
@@ -90,6 +91,12 @@ def test_a_bracket_reaches_across_the_rollover(length):
 def test_equal_exposures_at_the_shutters_limit(exposures, lengths):
     shots = [(index, exposure, 0) for index, exposure in enumerate(exposures)]
     assert list(map(len, find_brackets(shots))) == lengths
+
+
+def test_the_compensation_tells_a_limit_from_a_photo_taken_again():
+    steps = [(1, -4), (1, -2), (4, 0), (16, 2), (16, 2)]
+    shots = [(index, time, 0, {Tag.ExposureBiasValue: IFDRational(bias)}) for index, (time, bias) in enumerate(steps)]
+    assert list(map(len, find_brackets(shots))) == [4, 1]
 
 
 def test_a_dark_frame_after_each_long_exposure_is_no_pause():

@@ -87,6 +87,7 @@ MAKERS = {
     "webp": partial(by_pillow, "webp"),
     "animated.webp": partial(by_pillow, "webp", 3, lossless=True),
     "bmp": partial(by_pillow, "bmp"),
+    "unsized.bmp": lambda: b"BM" + bytes(4) + by_pillow("bmp")[6:],
     "tif": lambda: to_bytes(tifffile.imwrite, PIXELS, tile=(16, 16), bigtiff=True),
     "pages.tif": partial(by_pillow, "tiff", 3, compression="tiff_lzw"),
     "palette.tif": partial(by_pillow, "tiff", mode="P", compression="tiff_lzw"),

@@ -243,6 +243,7 @@ def test_the_limit_is_a_flag_and_holds_for_jpeg_xl(photo):
 
 
 def test_camera_raw_and_the_error_that_names_its_extra(monkeypatch):
+    pytest.importorskip("rawpy")
     tags = [
         (Tag.DNGVersion, "B", 4, (1, 4, 0, 0)),
         (Tag.CFARepeatPatternDim, "H", 2, (2, 2)),
