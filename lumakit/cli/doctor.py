@@ -15,7 +15,7 @@ from lumakit.batch.process.rendering import render_layer
 from lumakit.cli.messages import print_table
 from lumakit.cli.sample_scene import SampleScene, every_call, usual_call
 from lumakit.frame import BT2020, Frame, Pixels
-from lumakit.io import formats, yuv420
+from lumakit.io import formats, yuv
 from lumakit.io.colour_codes import LIMITED_RANGE, MATRIX_709
 from lumakit.io.models import registry
 from lumakit.io.models.runtime import load_network
@@ -79,8 +79,8 @@ def compile_file_loops() -> None:
     """Compile what reads JPEG pictures, and what reads and writes ordinary video."""
     black = np.zeros((*WARM_SIZE, 3), np.uint8)
     for pixels, format_name in ((black, "yuv420p"), (black.astype(np.uint16), "yuv420p10le")):
-        frame = yuv420.rgb_to_frame(pixels, av.VideoFormat(format_name), MATRIX_709, LIMITED_RANGE, yuv420.LEFT)
-        yuv420.frame_to_rgb(frame, yuv420.LEFT)
+        frame = yuv.rgb_to_frame(pixels, av.VideoFormat(format_name), MATRIX_709, LIMITED_RANGE, yuv.LEFT)
+        yuv.frame_to_rgb(frame, yuv.LEFT)
 
 
 def compile_all_kernels() -> None:
