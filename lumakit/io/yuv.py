@@ -9,6 +9,7 @@ from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import av
+import cv2
 import numpy as np
 
 from lumakit.frame import Pixels
@@ -239,7 +240,7 @@ def _encode(
 def rgb_to_frame(
     pixels: Pixels, pixel_format: av.VideoFormat, matrix: int, colour_range: int, siting: Siting
 ) -> av.VideoFrame:
-    """8 or 16-bit RGB with any alpha, in whole blocks, as a tagged frame. `siting` is `CENTRED` or `LEFT`."""
+    """8 or 16-bit RGB with any alpha, in whole blocks, as a tagged frame."""
     height, width, channels = pixels.shape
     frame = av.VideoFrame(width, height, _name_planar_format(pixel_format))
     frame.colorspace, frame.color_range = matrix, colour_range
@@ -253,6 +254,11 @@ def rgb_to_frame(
     rgb = np.ascontiguousarray(pixels[..., :3]).reshape(height, -1)
     chroma, halves = np.empty((2, width), np.float32), np.empty((2, width // 2 + 1), np.float32)
     _encode(rgb, to_yuv, largest, step_down, step, first, chroma, halves, luma, blue, red)
+    if step_down == 2 and siting.down != CENTRED.down:
+        # The loop takes chroma from between two rows. For a row's own, it is given the picture half a row away.
+        neighbours = (np.arange(height) + (1 if siting.down else -1)).clip(0, height - 1)
+        between = cv2.addWeighted(rgb, 0.5, rgb[neighbours], 0.5, 0)
+        _encode(between, to_yuv, largest, step_down, step, first, chroma, halves, np.empty_like(luma), blue, red)
     if alpha:
         alpha[0][:, :width] = _rescale_alpha(pixels[..., 3], white, largest) if channels == 4 else largest
     return frame.reformat(format=pixel_format.name)

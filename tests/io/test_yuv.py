@@ -7,6 +7,7 @@ from video_helpers import first_frame
 import lumakit
 from lumakit.io import colour_codes as codes
 from lumakit.io import yuv
+from lumakit.io.video.colour import state_siting
 from lumakit.io.video.source import read_stream_tags
 
 PLANAR = ["yuv420p", "yuv422p", "yuv444p", "yuv440p", "yuv411p", "yuv410p", "yuv420p10le", "yuv422p12le"]
@@ -150,3 +151,18 @@ def test_a_coloured_stripe_stays_where_it_is(location, output, codec, option, he
     ffmpeg("-f", "lavfi", "-i", stripe, "-chroma_sample_location", location, "-qp", 0, "a.mp4")
     convert("a.mp4", output, ("quality", 100), ("codec", codec), ("encoder_option", (option,)))
     assert find_stripe(output) == pytest.approx(find_stripe("a.mp4"), abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["left", "center", "topleft", "top", "bottomleft", "bottom"])
+def test_chroma_is_written_where_the_users_option_puts_it(name):
+    siting = state_siting(av.Codec("libx264", "w"), {"chroma_sample_location": name})
+    y, x = np.mgrid[:8, :8]
+    ramps = np.uint8(np.dstack([20 * y, 0 * y, 20 * x]))
+    sited, full = (
+        view_planes(yuv.rgb_to_frame(ramps, av.VideoFormat(layout), codes.MATRIX_709, codes.FULL_RANGE, siting))[1:]
+        for layout in ("yuv420p", "yuv444p")
+    )
+    rows = [2] if "top" in name else [3] if "bottom" in name else [2, 3]
+    columns = [2] if "left" in name else [2, 3]
+    for plane, reference in zip(sited, full, strict=True):
+        assert plane[1, 1] == pytest.approx(reference[np.ix_(rows, columns)].mean(), abs=1)

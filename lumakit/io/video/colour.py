@@ -12,7 +12,15 @@ from lumakit.io.video.source import SourcePicture, VideoColour, assume_matrix
 
 # These codecs always have each chroma sample in the centre of its pixels. All others get it on the left, and say so.
 CENTRED_CODECS = ("mjpeg", "mpeg1video", "h261", "h263", "h263p", "flv1")
-WRITTEN_SITINGS = {"left": yuv.LEFT, "center": yuv.CENTRED}
+# FFmpeg's names for the places of chroma, in the order of its numbers for them.
+SITINGS = {
+    "left": yuv.LEFT,
+    "center": yuv.CENTRED,
+    "topleft": yuv.Siting(0, 0),
+    "top": yuv.Siting(0.5, 0),
+    "bottomleft": yuv.Siting(0, 1),
+    "bottom": yuv.Siting(0.5, 1),
+}
 
 
 def choose_colour(
@@ -50,9 +58,8 @@ def state_siting(encoder: av.Codec, options: dict[str, str]) -> yuv.Siting:
     """Choose where chroma lies, unless the user's options do, and enter that among the options."""
     usual = "center" if encoder.canonical_name in CENTRED_CODECS else "left"
     name = options.setdefault("chroma_sample_location", usual)
-    if name not in WRITTEN_SITINGS:
-        raise ValueError(f"chroma_sample_location must be {' or '.join(WRITTEN_SITINGS)}")
-    return WRITTEN_SITINGS[name]
+    by_number = {str(number): siting for number, siting in enumerate(SITINGS.values(), 1)}
+    return (SITINGS | by_number).get(name, SITINGS[usual])  # The encoder refuses a name that is not FFmpeg's.
 
 
 def convert_for_encoder(
