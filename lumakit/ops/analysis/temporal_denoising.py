@@ -12,7 +12,7 @@ from lumakit.ops.analysis.flow import FlowEstimator, flow_to_block_offsets, warp
 from lumakit.ops.filters.arithmetic import blend
 from lumakit.ops.filters.denoise import NOISE_SAMPLES, estimate_variance
 from lumakit.ops.filters.pyramids import BINOMIAL, half_size, halve
-from lumakit.ops.kernels.arrays import full_like, quantile, size_of, stack_planes, subsample
+from lumakit.ops.kernels.arrays import full_like, quantile, sample_spacing, size_of, stack_planes, to_host
 from lumakit.ops.kernels.fuse import Upsampled, pixelwise
 from lumakit.ops.kernels.maths import maximum, mix
 from lumakit.ops.kernels.types import Array, Value, Values
@@ -134,8 +134,8 @@ def _estimate_grain_variance(luma: Array, chroma: Array) -> float:
     """Return the noise variance that neighbouring pixels suggest, summed over the planes. Texture adds to it."""
     if size_of(luma)[1] < 3:
         return 0
-    steps = [
-        subsample(plane[:, 2:], NOISE_SAMPLES) - subsample(plane[:, :-2], NOISE_SAMPLES) for plane in (luma, *chroma)
-    ]
+    spacing = sample_spacing(size_of(luma[:, 2:]), NOISE_SAMPLES)
+    rows = stack_planes(luma[::spacing], chroma[:, ::spacing])
+    steps = to_host(rows[..., 2::spacing] - rows[..., :-2:spacing])
     # A difference of two pixels has twice the noise's variance.
     return sum(quantile(step * step, 0.5) for step in steps) / (2 * MEDIAN_SQUARE)

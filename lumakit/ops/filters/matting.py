@@ -159,7 +159,7 @@ def make_empty_planes(image: Picture) -> Array:
 
 def defer_matte(image: Picture, planes: Array, sharpness: float) -> Picture:
     """As `apply_colour_planes`, band by band."""
-    if float(planes.min()) == float(planes.max()) == 0:
+    if float(abs(planes).max()) == 0:
         return defer_zeros(planes, size_of(image))
     return defer_with_stand_in(_evaluate_matte, image, Upsampled(planes), max(sharpness, MIN_SHARPNESS))
 

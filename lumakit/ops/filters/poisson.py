@@ -11,6 +11,7 @@ from lumakit.ops.kernels.arrays import (
     MAX_HOST_LEVEL_PIXELS,
     pixel_coordinates,
     size_of,
+    stack_planes,
     to_device_of,
     to_host,
     to_host_if_small,
@@ -120,8 +121,9 @@ def solve(weight: Array, b: Array, links: Array | None = None, iterations: int =
     """
     if is_tensor(b) and math.prod(size_of(b)) <= AREA_RATIO * MAX_HOST_LEVEL_PIXELS:
         # Only the finest level would be on the GPU, and every cycle would wait for two transfers.
-        host_links = None if links is None else to_host(links)
-        return to_device_of(b, solve(to_host(weight), to_host(b), host_links, iterations, least))
+        host = to_host(stack_planes(weight, b) if links is None else stack_planes(weight, b, links))
+        host_links = None if links is None else host[-2:]
+        return to_device_of(b, solve(host[0], host[1 : 1 + len(b)], host_links, iterations, least))
     operators = _build_operators(weight, links, least)
     zeros = b * 0
     x = direction = zeros

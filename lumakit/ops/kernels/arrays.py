@@ -64,10 +64,15 @@ def pixel_coordinates(x: Picture) -> tuple[Array, Array]:
     return rows[:, None], columns[None, :]
 
 
+def sample_spacing(size: Size, count: int) -> int:
+    """The distance in pixels between about `count` evenly spaced samples."""
+    return max(1, int((size[0] * size[1] / count) ** 0.5))
+
+
 def subsample(x: Picture, count: int = SAMPLE_COUNT) -> Pixels:
     """About `count` evenly spaced pixels of each plane, on the host, for statistics. A stand-in serves too."""
     height, width = size_of(x)
-    step = max(1, int((height * width / count) ** 0.5))
+    step = sample_spacing((height, width), count)
     if isinstance(x, Deferred) and x.stand_in is not None:
         rows = np.arange(0, height, step) * x.stand_in.shape[-2] // height
         columns = np.arange(0, width, step) * x.stand_in.shape[-1] // width

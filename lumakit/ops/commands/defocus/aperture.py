@@ -74,11 +74,11 @@ def _mean_radius(weighted_radius: Value, cover: Value, reduction: Value) -> Valu
     return weighted_radius / (maximum(cover, 1e-12) * reduction)
 
 
-def _blur_slice(planes: Array, radius: Array, bounds: list[float], aperture: Aperture) -> Array:
-    """Blur the slice of the middle one of three radii. It often lies in a few rows, and the others are spared."""
-    smaller, own, larger = bounds
+def _blur_slice(planes: Array, radius: Array, bounds: list[float], has_part: Pixels, aperture: Aperture) -> Array:
+    """Blur the slice of the middle one of three radii. Rows that have no part of it are spared."""
+    own = bounds[1]
     blurred = full_like(planes, 0)
-    (occupied,) = np.nonzero(to_host((radius > smaller) & (radius < larger)).any(1))
+    (occupied,) = np.nonzero(has_part)
     if occupied.size:
         reach = math.ceil(own)
         rows = slice(max(0, int(occupied[0]) - reach), int(occupied[-1]) + reach + 1)
@@ -89,14 +89,17 @@ def _blur_slice(planes: Array, radius: Array, bounds: list[float], aperture: Ape
 
 def _blur_slices(planes: Array, radius: Array, radii: list[float], aperture: Aperture, behind: bool) -> Array:
     """Blur a slice for each of the rising `radii`, and stack them with the most blurred one at the bottom."""
-    largest_present = float(radius.max())
+    host_radius = to_host(radius)
+    largest_present = float(host_radius.max())
     bounds = [-ENDLESS, *radii, ENDLESS]
     is_costly = radii[-1] > MAX_KERNEL_RADIUS and math.prod(size_of(radius)) > MANY_PIXELS
     fine_count = max(1, sum(own <= (FINE_RADIUS if is_costly else MAX_KERNEL_RADIUS) for own in radii))
     needed_count = sum(smaller < largest_present for smaller in bounds[:-2])
 
     def blur_slice(index: int) -> Array:
-        return _blur_slice(planes, radius, bounds[index : index + 3], aperture)
+        smaller, own, larger = bounds[index : index + 3]
+        has_part = ((host_radius > smaller) & (host_radius < larger)).any(1)
+        return _blur_slice(planes, radius, [smaller, own, larger], has_part, aperture)
 
     last = min(fine_count, needed_count) - 1
     total = blur_slice(last)
