@@ -63,3 +63,11 @@ def test_links_lead_somewhere(page):
 def test_the_reference_is_current_and_every_command_has_a_page():
     assert reference.PAGE.read_text("utf-8") == reference.format_page(), "run make docs"
     assert {page.stem for page in (ROOT / "docs/commands").iterdir()} == {*OPS, "run", "measure"}
+
+
+def test_each_function_that_the_methods_page_names_is_in_its_file():
+    places = re.findall(r"`([\w/]+\.py)`: ((?:`\w+`(?:, | and )?)+)", (ROOT / "docs/methods.md").read_text("utf-8"))
+    assert places
+    for file, names in places:
+        source = (ROOT / "lumakit/ops" / file).read_text("utf-8")
+        assert [name for name in re.findall(r"`(\w+)`", names) if not re.search(rf"\b{name}\b", source)] == [], file

@@ -158,7 +158,7 @@ def _pull_albedos_together(
     """Correct the log shading so that like colours get one albedo, however far apart they lie."""
     log_albedo = features.log_intensity - log_shading
     clustered = _cluster_albedos(to_host(features.chromaticity), to_host(log_albedo), features.is_measured)
-    goal, membership = (to_device_of(log_shading, plane) for plane in clustered)
+    goal, membership = to_device_of(log_shading, clustered)
     weight = membership * features.is_lit * (CLUSTER_WEIGHT * flatness)
     pull = weight * (features.log_intensity - goal - log_shading)
     return log_shading + poisson.solve(anchor + weight, pull[None], links, CORRECTION_CYCLES)[0]
