@@ -98,7 +98,7 @@ def _blur_slices(planes: Array, radius: Array, radii: list[float], aperture: Ape
 
     def blur_slice(index: int) -> Array:
         smaller, own, larger = bounds[index : index + 3]
-        has_part = ((host_radius > smaller) & (host_radius < larger)).any(1)
+        has_part = np.any((host_radius > smaller) & (host_radius < larger), axis=1)
         return _blur_slice(planes, radius, [smaller, own, larger], has_part, aperture)
 
     last = min(fine_count, needed_count) - 1
