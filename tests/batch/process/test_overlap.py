@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from lumakit import system
 from lumakit.batch.process import overlap
 
 # The system goes no lower.
@@ -17,5 +18,5 @@ def test_a_thread_that_gives_way_leaves_the_callers_priority_alone(gives_way):
         found = list(items)
     with overlap.write_behind(gives_way) as in_background:
         in_background(lambda: found.append(os.nice(0)))
-    assert found == [min(own + overlap.CODEC_NICENESS, MAX_NICENESS) if gives_way else own] * 2
+    assert found == [min(own + system.posix._LOW_PRIORITY_NICENESS, MAX_NICENESS) if gives_way else own] * 2
     assert os.nice(0) == own
