@@ -1,7 +1,6 @@
 """Sources for the system's ffmpeg, and ways to read what was written."""
 
 import io
-import subprocess
 from collections import deque
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from helpers import probe
 
 from lumakit.io.clips import open_clip
 from lumakit.io.settings import ReadSettings, WriteSettings
+from lumakit.io.streams import open_descriptor
 from lumakit.io.video.reader import VideoReader
 from lumakit.io.video.writer import VideoWriter
 
@@ -19,6 +19,12 @@ SILENCE_THEN_TONE = ("-f", "lavfi", "-i", "sine=f=2000:d=0.4,adelay=600")
 
 def pattern(seconds=0.2, size="96x64"):
     return "-f", "lavfi", "-i", f"testsrc2=s={size}:r=25:d={seconds}"
+
+
+def tag_colours(matrix, primaries, transfer):
+    """Older versions of ffmpeg give the encoder the tags of these flags, and newer ones those of the frames."""
+    on_frames = f"setparams=colorspace={matrix}:color_primaries={primaries}:color_trc={transfer}"
+    return "-vf", on_frames, "-colorspace", matrix, "-color_primaries", primaries, "-color_trc", transfer
 
 
 def frame_times(path, kind="video"):
@@ -69,14 +75,15 @@ def read_frames(data, piped=False, **settings):
 
 def write_through_pipe(source, target, container, codec=None):
     """Write the video to something that cannot seek."""
+    Path(target).write_bytes(b"")
     with (
-        open(target, "wb") as file,
-        subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=file) as cat,
+        open(target, "ab") as file,
+        open_descriptor(file.fileno()) as pipe,
         open_clip(source, (), ReadSettings()) as clip,
     ):
         clip.video.carried_packets = deque()
         writer = VideoWriter(
-            cat.stdin, target, container, WriteSettings(codec=codec, threads=1), clip.video, carry_tracks=True
+            pipe, target, container, WriteSettings(codec=codec, threads=1), clip.video, carry_tracks=True
         )
         for frame in clip.frames:
             writer.write(frame)

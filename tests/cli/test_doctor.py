@@ -17,7 +17,7 @@ print("numba" in sys.modules)
 def test_after_warming_no_picture_needs_the_compiler_to_be_read(here):
     def imports_numba(*arguments):
         environment = os.environ | {"LUMAKIT_CACHE": os.path.abspath("cache")}
-        return subprocess.check_output([sys.executable, "-c", PROGRAM, *arguments], env=environment) == b"True\n"
+        return subprocess.check_output([sys.executable, "-c", PROGRAM, *arguments], env=environment).strip() == b"True"
 
     cv2.imwrite("a.jpg", np.zeros((9, 16, 3), np.uint8))
     cv2.imwrite("a.hdr", np.ones((9, 16, 3), np.float32))

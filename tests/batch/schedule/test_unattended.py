@@ -12,7 +12,21 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import COMMAND, ROOT, convert, listing, load, on_posix, refused, rows, run, save, save_video, wait_for
+from helpers import (
+    COMMAND,
+    ROOT,
+    convert,
+    listing,
+    load,
+    on_posix,
+    refused,
+    rows,
+    run,
+    save,
+    save_video,
+    slashed,
+    wait_for,
+)
 
 from lumakit.batch import resources
 from lumakit.batch.jobs import Job, Outcome, Recipe, Source, Target
@@ -293,7 +307,7 @@ def test_older_frames_are_named_and_kept(stage, caplog):
     convert(save_video("long.nut", stage.clip(frames=4)), "f/%d.png")
     assert not caplog.text
     convert(save_video("short.nut", stage.clip(frames=2)), "f/%d.png")
-    assert "did not write (2, from f/2.png on)" in caplog.text
+    assert "did not write (2, from f/2.png on)" in slashed(caplog.text)
     assert len(listing("f")) == 4
 
 

@@ -188,7 +188,7 @@ def test_a_new_map_adds_highlights_and_leaves_the_rest(scene):
 
 def test_a_gain_map_makes_jpeg_the_default_format():
     (job,) = plan("tonemap", ["a.tif"], "out/", gain_map=True)
-    assert job.targets[0].path == "out/a.jpg"
+    assert Path(job.targets[0].path) == Path("out/a.jpg")
 
 
 def iso_block(flags, headroom=(2, 1), gamma=(1, 1), versions=bytes(4)):

@@ -12,7 +12,7 @@ import OpenEXR
 import pillow_heif
 import pytest
 import tifffile
-from helpers import convert, listing, load, psnr, run, save
+from helpers import convert, listing, load, on_posix, psnr, run, save
 from PIL import Image, ImageCms, ImageOps, ImageSequence, PngImagePlugin
 from PIL.ExifTags import GPS, IFD
 from PIL.ExifTags import Base as Tag
@@ -183,7 +183,17 @@ def test_the_last_frame_of_a_png_may_last_for_minutes(stage):
 
 
 @pytest.mark.parametrize(
-    "name", ["a b.PNG", "día.jpg", "100%.png", "%03d.png", "c:d.png", "[1]{x}.png", "-x.png", "pipe:0.png"]
+    "name",
+    [
+        "a b.PNG",
+        "día.jpg",
+        "100%.png",
+        "%03d.png",
+        "[1]{x}.png",
+        "-x.png",
+        pytest.param("c:d.png", marks=on_posix),
+        pytest.param("pipe:0.png", marks=on_posix),
+    ],
 )
 def test_awkward_names_and_wrong_extensions(photo, name):
     save(name, photo, format="png")

@@ -159,4 +159,4 @@ def test_a_depth_map_of_wide_integers_keeps_its_numbers():
 
 def test_tifffile_is_not_imported_until_a_tiff_is_met():
     program = "import sys, lumakit.io.sinks; print('tifffile' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", program], check=True, capture_output=True).stdout == b"False\n"
+    assert subprocess.run([sys.executable, "-c", program], check=True, capture_output=True).stdout.strip() == b"False"

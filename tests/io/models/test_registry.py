@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import threading
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
-from helpers import listing, refused, run, save, save_model
+from helpers import listing, on_posix, refused, run, save, save_model
 
 import lumakit
 from lumakit.errors import FileError
@@ -40,6 +41,7 @@ def test_a_fetched_model_is_checked_listed_and_used(server, here, stage, capfd):
     assert not np.allclose(lumakit.read("fetched.exr"), lumakit.read("shipped.exr"), atol=0.01)
 
 
+@on_posix
 def test_a_fetched_model_gets_the_umasks_mode(server, here):
     digest = hashlib.sha256((here / "served.onnx").read_bytes()).hexdigest()
     previous = os.umask(0o027)
@@ -61,7 +63,7 @@ def test_no_connection_says_where_to_put_the_file(server, here):
     http, url = server
     http.shutdown()
     http.server_close()
-    with pytest.raises(FileError, match=f"offline.*{here}/models/sky.onnx"):
+    with pytest.raises(FileError, match="offline.*" + re.escape(str(here / "models/sky.onnx"))):
         registry.fetch(registry.ENTRIES[2], progress=False, url=url)
 
 

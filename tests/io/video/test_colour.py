@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import convert, ffmpeg, load, needs_ffmpeg
-from video_helpers import pattern
+from video_helpers import pattern, tag_colours
 
 from lumakit.io.video.side_data import has_dolby_colours
 
@@ -61,7 +61,15 @@ def test_dolby_visions_own_colours_are_told_from_ordinary_ones(profile, is_full_
 
 @pytest.mark.parametrize("transfer", ["unknown", "smpte2084"])
 def test_a_dolby_vision_track_is_refused_unless_it_has_ordinary_tags(transfer):
-    ffmpeg(*pattern(0.04), "-c:v", "libx265", "-x265-params", "log-level=none", "-color_trc", transfer, "a.mp4")
+    ffmpeg(
+        *pattern(0.04),
+        "-c:v",
+        "libx265",
+        "-x265-params",
+        "log-level=none",
+        *tag_colours("unknown", "unknown", transfer),
+        "a.mp4",
+    )
     Path("a.mp4").write_bytes(Path("a.mp4").read_bytes().replace(b"hev1", b"dvhe"))
     error = convert("a.mp4", "b.mp4", code=transfer == "unknown")
     assert error is None or "Dolby Vision" in error

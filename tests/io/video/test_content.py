@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 from helpers import convert, ffmpeg, load, load_video, needs_ffmpeg, psnr
-from video_helpers import first_frame, join, pattern, probe_stream, side_data, write_through_pipe
+from video_helpers import first_frame, join, pattern, probe_stream, side_data, tag_colours, write_through_pipe
 
 from lumakit.io import formats
 from lumakit.io.video.side_data import read_extras
@@ -24,7 +24,7 @@ def count_combed_pixels(frame):
     ("name", "scan", "flags"),
     [
         ("a.mts", "tff", ("-c:v", "libx264", "-flags", "+ildct")),
-        ("a.mpg", "bff", ("-c:v", "mpeg2video", "-q", 2, "-flags", "+ildct", "-top", 0)),
+        ("a.mpg", "bff", ("-c:v", "mpeg2video", "-q", 2, "-flags", "+ildct", "-field_order", "bb")),
         ("a.mov", "tff", ("-c:v", "prores_ks", "-flags", "+ildct")),
         ("a.y4m", "tff", ("-pix_fmt", "yuv420p", "-field_order", "tt")),
     ],
@@ -144,7 +144,7 @@ def test_every_sound_channel_comes_through(layout, channels, target):
 @pytest.fixture
 def hdr10():
     levels = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=1000,400"
-    tags = ("-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "smpte2084")
+    tags = tag_colours("bt2020nc", "bt2020", "smpte2084")
     encoder = ("-c:v", "libx265", "-x265-params", f"log-level=none:{levels}")
     ffmpeg(*pattern(0.08), "-pix_fmt", "yuv420p10le", *tags, *encoder, "a.mp4")
     return "a.mp4"

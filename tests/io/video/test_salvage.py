@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import convert, ffmpeg, listing, load, load_video, needs_ffmpeg, run, save
+from helpers import convert, ffmpeg, listing, load, load_video, needs_ffmpeg, run, save, slashed
 from video_helpers import frame_times, pattern
 
 pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("here")]
@@ -45,7 +45,7 @@ def test_a_hole_in_the_middle_is_noticed_and_its_frames_are_counted(name, codec,
 
 def test_a_pause_in_a_whole_video_is_no_hole():
     with_alpha = "select='not(between(n,3,8))',format=rgba,geq=r='r(X,Y)':a='random(1)*255'"
-    ffmpeg(*pattern(0.48), "-vf", with_alpha, "-vsync", "passthrough", "-pix_fmt", "yuva420p", "a.webm")
+    ffmpeg(*pattern(0.48), "-vf", with_alpha, "-fps_mode", "passthrough", "-pix_fmt", "yuva420p", "a.webm")
     convert("a.webm", "b.nut")
     assert len(frame_times("b.nut")) == 6
 
@@ -81,7 +81,7 @@ def time_lapse():
 
 def test_unreadable_frames_of_a_time_lapse_are_skipped(time_lapse, caplog):
     error = convert(time_lapse, "b.nut", code=1)
-    assert "in/2.png" in error
+    assert "in/2.png" in slashed(error)
     assert "--salvage" in error
     convert(time_lapse, "b.nut", SALVAGE)
     assert [frame[0, 0, 0] for frame in load_video("b.nut")] == [10, 30, 40]

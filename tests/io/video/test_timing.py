@@ -18,7 +18,7 @@ pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("here")]
 
 @pytest.mark.parametrize("codec", [("mjpeg",), ("mpeg4", "-bf", 2), ("libx264",)])
 def test_frames_after_dropped_ones_keep_their_time_in_avi(codec):
-    drop = ("-vf", "select='not(between(n,10,19))'", "-vsync", "passthrough")
+    drop = ("-vf", "select='not(between(n,10,19))'", "-fps_mode", "passthrough")
     ffmpeg(*pattern(1.6), *SILENCE_THEN_TONE, *drop, "-c:v", *codec, "-c:a", "pcm_s16le", "a.avi")
     convert("a.avi", "b.mp4")
     times = frame_times("b.mp4")
@@ -63,13 +63,13 @@ def test_a_recording_whose_streams_have_other_numbers_is_not_lost(caplog):
 
 @pytest.mark.parametrize(("kept", "is_uneven"), [("1", False), ("not(eq(n,5))", True)])
 def test_y4m_warns_of_uneven_times(kept, is_uneven, caplog):
-    ffmpeg(*pattern(0.4), "-vf", f"select='{kept}'", "-vsync", "passthrough", "a.mkv")
+    ffmpeg(*pattern(0.4), "-vf", f"select='{kept}'", "-fps_mode", "passthrough", "a.mkv")
     convert("a.mkv", "b.y4m")
     assert ("uneven frame times" in caplog.text) == is_uneven
 
 
 def test_a_long_pause_in_the_picture_alone_is_no_join():
-    pause = ("-vf", "select='not(between(n,3,299))'", "-vsync", "passthrough")
+    pause = ("-vf", "select='not(between(n,3,299))'", "-fps_mode", "passthrough")
     ffmpeg(
         *pattern(12.2, "32x32"), "-f", "lavfi", "-i", "sine=d=12.2:r=16000", *pause, "-c:v", "libx264", "-bf", 0, "a.ts"
     )
@@ -82,7 +82,7 @@ def test_a_long_pause_in_the_picture_alone_is_no_join():
 @pytest.mark.parametrize("seconds_to_wrap", [-0.03, 0.03, 0.15, 0.8])
 def test_the_clock_may_wrap_at_any_point(extension, late, seconds_to_wrap, caplog):
     picture, sound = (("-itsoffset", 0.3 * (late == kind)) for kind in ("picture", "sound"))
-    flags = (*picture, *pattern(1), *sound, *SILENCE_THEN_TONE, "-bf", 2, "-vsync", "passthrough", "-muxdelay", 0)
+    flags = (*picture, *pattern(1), *sound, *SILENCE_THEN_TONE, "-bf", 2, "-fps_mode", "passthrough", "-muxdelay", 0)
     for name, offset in (("plain", 10), ("wraps", 2**33 / 90000 - seconds_to_wrap)):
         ffmpeg(*flags, "-muxpreload", 0, "-output_ts_offset", offset, f"{name}.{extension}")
         convert(f"{name}.{extension}", f"{name}.mkv")
@@ -123,7 +123,7 @@ def test_what_an_edit_list_hides_stays_hidden(codec, target, spans, caplog):
     level = "between(t,0.45,0.97)+gt(t,2.05)+between(t,1.6,1.8)/4"
     sound = "-f", "lavfi", "-i", f"aevalsrc='({level})*sin(9000*t)*0.8':d=2.6:s=48000"
     brighter_each_frame = "-f", "lavfi", "-i", "color=gray:32x32:25:2.6,geq=lum=30+3*N:cb=128:cr=128"
-    ffmpeg(*brighter_each_frame, *sound, "-c:a", codec, "a.mov")
+    ffmpeg(*brighter_each_frame, *sound, "-c:a", codec, "-movie_timescale", 1000, "a.mov")
     set_edit_lists("a.mov", spans)
     if target == "piped.mp4":
         write_through_pipe("a.mov", target, "mp4")
@@ -202,7 +202,7 @@ def test_a_last_duration_that_nut_cannot_hold_is_named(caplog):
 
 
 def test_the_rate_is_the_videos_and_not_that_of_its_first_frame():
-    ffmpeg(*pattern(1), "-vf", "select='not(between(n,1,4))'", "-vsync", "passthrough", "a.mkv")
+    ffmpeg(*pattern(1), "-vf", "select='not(between(n,1,4))'", "-fps_mode", "passthrough", "a.mkv")
     convert("a.mkv", "b.y4m")
     assert probe("b.y4m")["streams"][0]["r_frame_rate"] == "25/1"
 

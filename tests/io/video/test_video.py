@@ -14,6 +14,7 @@ from helpers import (
     load,
     load_video,
     needs_ffmpeg,
+    on_posix,
     probe,
     psnr,
     refused,
@@ -21,7 +22,7 @@ from helpers import (
     save,
     save_video,
 )
-from video_helpers import SILENCE_THEN_TONE, frame_times, probe_stream, tone_starts
+from video_helpers import SILENCE_THEN_TONE, frame_times, probe_stream, tag_colours, tone_starts
 
 pytestmark = [needs_ffmpeg, pytest.mark.usefixtures("here")]
 BARS = ("-f", "lavfi", "-i", "smptehdbars=s=192x108:r=25:d=1,gblur=sigma=4")
@@ -67,9 +68,7 @@ def test_colour_does_not_shift_and_tags_stay(layout, tags):
 
 @pytest.mark.parametrize("transfer", ["arib-std-b67", "smpte2084"])
 def test_tonemap_makes_hdr_video_bt709_and_other_ops_keep_it_hdr(transfer):
-    ffmpeg(
-        *BARS, "-frames:v", 3, "-pix_fmt", "yuv420p10le", *colour_flags("bt2020nc", "bt2020", transfer, "tv"), "a.mp4"
-    )
+    ffmpeg(*BARS, "-frames:v", 3, "-pix_fmt", "yuv420p10le", *tag_colours("bt2020nc", "bt2020", transfer), "a.mp4")
     run("tonemap", "a.mp4", "-o", "b.mp4")
     result = probe_stream("b.mp4")
     assert result["pix_fmt"] == "yuv420p"
@@ -87,7 +86,7 @@ def make_video_with_odd_timing(case):
         "late sound": (*BARS, *delay, *SILENCE_THEN_TONE),
     }.get(case, (*BARS, *SILENCE_THEN_TONE))
     path = "a.ts" if case == "transport stream" else "a.mp4"
-    ffmpeg(*arguments, "-vsync", "vfr", path)
+    ffmpeg(*arguments, "-fps_mode", "vfr", path)
     if case == "edit list":
         ffmpeg("-ss", 0.3, "-i", path, "-c", "copy", "trimmed.mp4")
         return "trimmed.mp4"
@@ -204,6 +203,7 @@ def test_quality_and_encoder_options(stage):
 @pytest.mark.parametrize(
     ("sent", "received"), [("nut", "nut"), ("matroska", "mp4"), ("yuv4mpegpipe", "y4m"), ("nut", "mkv")]
 )
+@on_posix
 def test_pipes_to_and_from_ffmpeg(sent, received):
     line = (
         f"set -o pipefail; ffmpeg -v error -nostdin -f lavfi -i '{BARS[-1]}' -pix_fmt yuv420p -f {sent} - | "
