@@ -50,7 +50,7 @@ class CompiledLoop(Generic[P]):
                 if not argument.flags.c_contiguous:
                     raise TypeError("a compiled loop takes only contiguous arrays")
                 types.append(_name_buffer(argument.dtype, argument.ndim))
-                words += machine_code.address_of(argument), *argument.shape
+                words += argument.ctypes.data, *argument.shape
             elif isinstance(argument, (int, np.integer)):
                 types.append("int64")
                 words.append(int(argument))

@@ -15,7 +15,6 @@ from pathlib import Path
 import llvmlite
 from llvmlite import binding
 
-from lumakit.frame import Pixels
 from lumakit.jit import code_cache
 from lumakit.jit.inspection import describe_function
 
@@ -43,14 +42,6 @@ class Loop:
     def __call__(self, words: Iterable[int]) -> None:
         packed = array("q", words)
         self._function(packed.buffer_info()[0])
-
-
-def address_of(values: Pixels) -> int:
-    """As `values.ctypes.data`, which takes ten times as long. The caller keeps the array alive.
-
-    NumPy's C interface fixes that an array's address is the first field after Python's own.
-    """
-    return ctypes.c_size_t.from_address(id(values) + object.__basicsize__).value
 
 
 @cache

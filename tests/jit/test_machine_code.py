@@ -48,7 +48,7 @@ def test_whatever_can_change_the_code_gives_an_entry_of_its_own(change, cache, m
         case "optimisation":
             monkeypatch.setattr(machine_code, "OPTIMISATION_LEVEL", 2)
     out = np.zeros(1, np.int64)
-    machine_code.load_loop("seven", identity, lambda: STORE_SEVEN, writer)([machine_code.address_of(out)])
+    machine_code.load_loop("seven", identity, lambda: STORE_SEVEN, writer)([out.ctypes.data])
     assert out[0] == 7
     assert len(list(cache.glob("*.code"))) == 2
 
@@ -111,11 +111,6 @@ def test_code_that_calls_an_unknown_function_is_refused_before_it_can_crash(cach
     source = "declare void @elsewhere()\ndefine void @entry(ptr %words) { call void @elsewhere()\n ret void }"
     with pytest.raises(TypeError, match="calls elsewhere"):
         machine_code.load_loop("caller", source, lambda: source, WRITER)
-
-
-def test_the_address_of_a_view_is_numpys():
-    view = np.zeros((4, 5), np.float32)[::-1, 2:]
-    assert machine_code.address_of(view) == view.ctypes.data
 
 
 @compiled

@@ -40,7 +40,7 @@ def _as_float_rows(planes: Pixels) -> Pixels:
 
 
 def _fill_band(call: Call, arguments: Sequence[Any], out: Pixels, start: int, stop: int) -> None:
-    words = [start, stop, *call.size, len(out) if call.each_plane else 1, machine_code.address_of(out)]
+    words = [start, stop, *call.size, len(out) if call.each_plane else 1, out.ctypes.data]
     # What the words point to must stay alive until the loop has run.
     kept: list[object] = []
     for slot, argument in zip(call.slots, arguments, strict=True):
@@ -52,13 +52,13 @@ def _fill_band(call: Call, arguments: Sequence[Any], out: Pixels, start: int, st
             upsampler = RowUpsampler(argument, call.size, call.each_plane)
             kept.append(upsampler)
             rows = upsampler.rows
-            words += machine_code.address_of(rows), rows.strides[1] if rows.shape[1] > 1 else 0, rows.strides[0]
+            words += rows.ctypes.data, rows.strides[1] if rows.shape[1] > 1 else 0, rows.strides[0]
             words += upsampler.loop.address, upsampler.words.buffer_info()[0]
         else:
             planes = _as_float_rows(argument.array if slot.reach else argument)
             kept.append(planes)
             channel_stride = planes.strides[0] if planes.ndim == 3 and len(planes) > 1 else 0
-            words += machine_code.address_of(planes), channel_stride, planes.strides[-2]
+            words += planes.ctypes.data, channel_stride, planes.strides[-2]
     _load_loop(call.formula, call.slots)(words)
 
 
