@@ -15,6 +15,8 @@ from benchmarks.calls import make_call
 # The frames that start a clip, and the further ones over which its steady cost is averaged.
 FIRST_FRAMES = 4
 COUNTED_FRAMES = 12
+# Width and height. The counts depend little on them, and the stand-in for CUDA is slow.
+SIZE = (640, 360)
 
 
 def _make_video_call(name: str, size: tuple[int, int], frames: int) -> Callable[..., object]:
@@ -41,12 +43,11 @@ def count_frame_transfers(name: str, size: tuple[int, int]) -> dict[str, float]:
 
 
 def measure_gpu_work(names: Sequence[str]) -> Iterator[Sequence[str]]:
-    yield "Command, a 720p frame", "Tensor operations", "Transfers"
-    size = (1280, 720)
+    yield "Command, a frame of 640×360", "Tensor operations", "Transfers"
     for name in names:
         short, long = (
-            count_launches(partial(_make_video_call(name, size, frames), device="torch-cpu"))
+            count_launches(partial(_make_video_call(name, SIZE, frames), device="torch-cpu"))
             for frames in (FIRST_FRAMES, FIRST_FRAMES + COUNTED_FRAMES)
         )
-        transfers = sum(count_frame_transfers(name, size).values())
+        transfers = sum(count_frame_transfers(name, SIZE).values())
         yield name, f"{(long - short) // COUNTED_FRAMES:,}", f"{transfers:.0f}"

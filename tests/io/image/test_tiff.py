@@ -147,6 +147,8 @@ def test_a_preview_is_not_a_page():
     ("pixels", "options"), [(np.zeros((4, 4), np.complex64), {}), (np.zeros((4, 4), np.uint8), {"photometric": "cfa"})]
 )
 def test_what_is_only_unsupported_is_not_called_damaged(pixels, options):
+    if options:
+        pytest.importorskip("rawpy")  # Without it, a mosaic gets the error that names the extra.
     with pytest.raises(FileError, match="is not supported"):
         read(pixels, **options)
 
